@@ -10,6 +10,18 @@ die() {
   exit 1
 }
 
+# help_if_asked ARGUMENT...: on -h or --help, prints the comment at the top of
+# the running script and exits.
+help_if_asked() {
+  local argument
+  for argument in "$@"; do
+    if [[ $argument == -h || $argument == --help ]]; then
+      sed -n '2,/^set /s/^# \{0,1\}//p' "$0"
+      exit
+    fi
+  done
+}
+
 # need_packages PACKAGE...: installs the Debian packages that are missing, and
 # says so first. Without apt it names them and goes on, since they may be there
 # under other names.
