@@ -76,3 +76,16 @@ project_files() {
       if [[ -f $ROOT/$file ]]; then echo "$file"; fi
     done
 }
+
+# Lists the Abseil targets that the library uses, as absl/PACKAGE:NAME.
+abseil_labels() {
+  sed -n 's|.*"@com_google_absl//\(.*\)",|\1|p' "$ROOT/BUILD.bazel" |
+    sed -E 's|^absl/([a-z_]+)$|&:\1|' | sort -u
+}
+
+# abseil_flags --cflags|--libs: what a plain compiler needs for those targets.
+abseil_flags() { abseil_labels | sed 's/.*:/absl_/' | xargs pkg-config "$1"; }
+
+# The warnings under which the library is promised to be silent.
+# shellcheck disable=SC2034 # Read by the scripts that source this file.
+STRICT=(-Wall -Wextra -Wpedantic -Wconversion -Wshadow -Werror)
