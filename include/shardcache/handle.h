@@ -1,0 +1,79 @@
+// Handle: a value that was read from a cache without a copy.
+
+#ifndef SHARDCACHE_HANDLE_H_
+#define SHARDCACHE_HANDLE_H_
+
+#include <cstddef>
+#include <utility>
+
+#include "shardcache/internal/node.h"
+
+namespace shardcache {
+namespace internal {
+template <class K, class V>
+class Entry;
+}  // namespace internal
+
+// Behaves like std::shared_ptr<const V>, thread safety included. The value
+// stays valid and unchanged whatever happens to its key or to the cache, the
+// cache's destruction too. A handle does not keep the entry in the cache, and a
+// value that has left no longer counts towards the cache's weight.
+//
+//   if (auto page = cache.pin(url)) send(page->body);
+template <class V>
+class Handle {
+ public:
+  using element_type = const V;
+
+  Handle() noexcept = default;
+  Handle(std::nullptr_t) noexcept {}  // NOLINT(google-explicit-constructor)
+  Handle(const Handle& other) noexcept
+      : value_(other.value_), node_(other.node_), release_(other.release_) {
+    if (node_ != nullptr) node_->add_reference();
+  }
+  Handle(Handle&& other) noexcept { swap(other); }
+  Handle& operator=(Handle other) noexcept {
+    swap(other);
+    return *this;
+  }
+  ~Handle() {
+    if (node_ != nullptr) release_(node_);
+  }
+
+  const V* get() const noexcept { return value_; }
+  const V& operator*() const noexcept { return *value_; }
+  const V* operator->() const noexcept { return value_; }
+  explicit operator bool() const noexcept { return value_ != nullptr; }
+
+  void reset() noexcept { Handle().swap(*this); }
+  void swap(Handle& other) noexcept {
+    std::swap(value_, other.value_);
+    std::swap(node_, other.node_);
+    std::swap(release_, other.release_);
+  }
+
+  // Compares addresses, also with nullptr.
+  friend bool operator==(const Handle& a, const Handle& b) noexcept {
+    return a.value_ == b.value_;
+  }
+  friend bool operator!=(const Handle& a, const Handle& b) noexcept {
+    return a.value_ != b.value_;
+  }
+
+ private:
+  template <class, class>
+  friend class internal::Entry;
+  using Release = void (*)(internal::Node*) noexcept;
+
+  // Adopts a reference.
+  Handle(const V* value, internal::Node* node, Release release) noexcept
+      : value_(value), node_(node), release_(release) {}
+
+  const V* value_ = nullptr;
+  internal::Node* node_ = nullptr;
+  Release release_ = nullptr;
+};
+
+}  // namespace shardcache
+
+#endif  // SHARDCACHE_HANDLE_H_

@@ -1,0 +1,95 @@
+#ifndef SHARDCACHE_INTERNAL_BUDGET_H_
+#define SHARDCACHE_INTERNAL_BUDGET_H_
+
+#include <cstddef>
+#include <cstdint>
+#include <vector>
+
+#include "absl/numeric/int128.h"
+#include "shardcache/internal/sync.h"
+
+namespace shardcache::internal {
+
+// A sum of weights. Overdrafts can take one past 64 bits.
+using Amount = absl::uint128;
+
+// The total weight of a cache, and the limit on it. Thread-safe.
+//
+// A writer stores first and charges afterwards. If that overdraws the budget,
+// it evicts until the total fits or it has given back what it charged.
+//
+// The total is kept in one of two ways:
+// - Near the limit it is one atomic word, and exact. A full cache that swaps an
+//   entry for one of equal weight only reads the word.
+// - With room to spare it is a ledger under a mutex, which lends each shard an
+//   account to charge and refund on a cache line of its own. All loans are
+//   recalled before anything is found not to fit. The ledger also holds a total
+//   that is too large for the word.
+class Budget {
+ public:
+  Budget(size_t capacity, size_t accounts);
+
+  size_t limit() const noexcept { return limit_.load(kRelaxed); }
+  // The limit, except that a lower one shows only after confirm_limit().
+  size_t capacity() const noexcept { return capacity_.load(kAcquire); }
+  // Saturates.
+  size_t total() const noexcept;
+
+  // True only if it is certain that `weight` more would pass the limit.
+  bool lacks_room_for(size_t weight) const noexcept {
+    const size_t used = used_.load(kRelaxed);
+    return used != kInLedger && Amount(used) + weight > limit();
+  }
+
+  // Calls for one account do not overlap. charge() returns whether the total is
+  // then over the limit.
+  bool charge(size_t account, size_t weight) noexcept;
+  void refund(size_t account, Amount weight) noexcept;
+
+  // These compare the total with the lower of `target` and the limit.
+  Amount excess(size_t target) noexcept;
+  // Refunds only if the total is over, so that two threads never both evict
+  // for one overdraft.
+  bool refund_if_over(size_t target, size_t weight) noexcept;
+
+  // The caller evicts the excess, and then confirms.
+  void set_limit(size_t limit) noexcept;
+  void confirm_limit(size_t limit) noexcept;
+
+ private:
+  class OpenLedger;
+
+  static constexpr size_t kInLedger = SIZE_MAX;
+  static constexpr size_t kClosed = SIZE_MAX;
+
+  struct alignas(kCacheLine) Account {
+    // Lent and not used, or kClosed. Relaxed: every change is a
+    // read-modify-write, and no other data hangs on it.
+    Atomic<size_t> spare{kClosed};
+  };
+
+  bool has_room_to_lend(Amount total) const noexcept;
+  // These require an OpenLedger.
+  void lend_or_recall(size_t account) noexcept;
+  void recall() noexcept;
+
+  // Written under mutex_. set_limit() then passes used_ through the ledger, so
+  // a charge either is in the total that its caller sees or acquires the limit.
+  Atomic<size_t> limit_;
+  // Its release store shows the evictions that made room to whoever reads it.
+  Atomic<size_t> capacity_;
+  std::vector<Account> accounts_;
+
+  // The total, or kInLedger. Charges acquire from OpenLedger's release store.
+  alignas(kCacheLine) Atomic<size_t> used_{0};
+
+  mutable PlainMutex mutex_;
+  // Guarded by mutex_. While used_ is kInLedger, ledger_ is the total plus all
+  // spare. While lent_, it is within the limit.
+  Amount ledger_ = 0;
+  bool lent_ = false;
+};
+
+}  // namespace shardcache::internal
+
+#endif  // SHARDCACHE_INTERNAL_BUDGET_H_

@@ -1,0 +1,66 @@
+// The order in which one shard gives up its entries.
+
+#ifndef SHARDCACHE_INTERNAL_ORDER_H_
+#define SHARDCACHE_INTERNAL_ORDER_H_
+
+#include <cstdint>
+#include <limits>
+#include <memory>
+#include <vector>
+
+#include "shardcache/internal/node.h"
+#include "shardcache/internal/node_list.h"
+
+namespace shardcache::internal {
+
+// A coarse time that all shards share, by which they compare their entries'
+// ages. See GenerationClock.
+using Generation = uint64_t;
+// Later than every generation: what a shard without entries reports.
+inline constexpr Generation kNoEntries = std::numeric_limits<Generation>::max();
+
+enum class OrderKind : uint8_t {
+  kExact,  // kLru with one shard.
+  kAged,   // kLru with several.
+  kAdaptive,
+};
+
+struct Victim {
+  Node* node = nullptr;
+  Generation last_useful = kNoEntries;
+};
+
+// Owns its nodes' links and marks, but not the nodes. Knows nothing of locks:
+// the caller excludes other calls, and hits (see Segment::touch).
+class Order {
+ public:
+  // The most entries that one call of victim() may look at.
+  static constexpr int kMostSteps = 1024;
+
+  static std::unique_ptr<Order> make(OrderKind kind);
+  virtual ~Order() = default;
+
+  virtual void add(Node* node, Generation now) noexcept = 0;
+  // A new value for the same key, which counts as a use.
+  virtual void replace(Node* old, Node* fresh, Generation now) noexcept = 0;
+  // `evicted` is true only for the node that victim() has just returned.
+  virtual void remove(Node* node, bool evicted) noexcept = 0;
+
+  // The entry to evict next, which is never `keep`; no node only if there is no
+  // other. It stays in the order, and the caller may leave it there. When the
+  // steps run out, the result is the best entry seen.
+  virtual Victim victim(const Node* keep, Generation now) noexcept = 0;
+  // A quick estimate of the next victim's last_useful; better early than late.
+  // Only asked of an order that has entries.
+  virtual Generation oldest() const noexcept = 0;
+
+  // Appends every node, the most recently used first.
+  virtual void list(Generation now, std::vector<Node*>& out) const = 0;
+  // Moves every node to `out`, in a time that does not depend on how many there
+  // are. The order is then only fit to be destroyed.
+  virtual void drain(NodeList& out) noexcept = 0;
+};
+
+}  // namespace shardcache::internal
+
+#endif  // SHARDCACHE_INTERNAL_ORDER_H_

@@ -1,0 +1,108 @@
+#ifndef SHARDCACHE_INTERNAL_SEGMENT_H_
+#define SHARDCACHE_INTERNAL_SEGMENT_H_
+
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <vector>
+
+#include "shardcache/duration.h"
+#include "shardcache/internal/adaptive_mark.h"
+#include "shardcache/internal/budget.h"
+#include "shardcache/internal/exact_order.h"
+#include "shardcache/internal/index.h"
+#include "shardcache/internal/node.h"
+#include "shardcache/internal/node_list.h"
+#include "shardcache/internal/order.h"
+#include "shardcache/internal/tick.h"
+#include "shardcache/internal/timer_heap.h"
+
+namespace shardcache::internal {
+
+// One shard's entries, kept in step in an Index, an Order and a TimerHeap, and
+// its loads in flight. Knows nothing of locks: const calls may run side by
+// side, and list() and the others need to be alone.
+class Segment {
+ public:
+  // What a segment held, for its caller to take apart after unlocking.
+  struct Remains {
+    NodeList nodes;
+    Index index;
+    std::unique_ptr<Order> order;
+    TimerHeap timers;
+  };
+
+  size_t number() const noexcept { return number_; }
+  void set_number(size_t number) noexcept {
+    number_ = static_cast<uint32_t>(number);
+  }
+  size_t size() const noexcept { return index_.size(); }
+  Amount weight() const noexcept { return weight_; }
+  const Index& index() const noexcept { return index_; }
+
+  // Records a use.
+  void touch(Node* node, OrderKind kind, Generation now) const noexcept {
+    const auto stamp = static_cast<uint8_t>(now);
+    if (kind == OrderKind::kAged) {
+      node->update_mark(stamp);
+    } else if (kind == OrderKind::kAdaptive) {
+      node->update_mark(adaptive_mark::after_hit(node->mark(), stamp));
+    } else {
+      static_cast<ExactOrder&>(*order_).touch(node);
+    }
+  }
+
+  // Does all that can fail in storing `fresh`. If it throws, the contents are
+  // unchanged. The next change must be that store().
+  void reserve(const Node* old, const Node& fresh, OrderKind kind) {
+    if (order_ == nullptr) order_ = Order::make(kind);
+    if (old == nullptr) index_.reserve(fresh.hash());
+    if (fresh.has<Timer>()) timers_.reserve();
+  }
+  // Takes over a reference to `fresh`, and gives the caller that of `old`,
+  // which may be null.
+  void store(Node* old, Node* fresh, Generation now) noexcept;
+  // Gives the caller the segment's reference. See Order::remove for `evicted`.
+  void remove(Node* node, bool evicted) noexcept;
+  // Takes constant time. Loads stay.
+  void remove_all(Remains& out) noexcept;
+
+  // See TimerHeap and Order.
+  Node* find_expired(Tick now, Duration grace, int& steps) noexcept {
+    return timers_.find_expired(now, grace, steps);
+  }
+  Victim victim(const Node* keep, Generation now) noexcept {
+    return order_ == nullptr ? Victim() : order_->victim(keep, now);
+  }
+  Generation oldest() const noexcept {
+    return size() == 0 ? kNoEntries : order_->oldest();
+  }
+  std::vector<Node*> list(Generation now);
+
+  // For GenerationClock::count_insert.
+  size_t& pending_inserts() noexcept { return pending_inserts_; }
+
+  // The loads whose results are still to be stored, or null if there never was
+  // one. To leave this index is to be invalidated.
+  const Index* loads() const noexcept { return loads_.get(); }
+  void add_load(Node* load);
+  void remove_load(Node* load) noexcept { loads_->erase(load); }
+  void remove_all_loads() noexcept { loads_.reset(); }
+
+  // Returns the first broken invariant, or null.
+  const char* find_fault(Generation now);
+
+ private:
+  // First, so that a hit finds it on the cache line of the shard's lock.
+  Index index_;
+  std::unique_ptr<Order> order_;  // Made for the first entry.
+  std::unique_ptr<Index> loads_;
+  Amount weight_ = 0;
+  size_t pending_inserts_ = 0;
+  TimerHeap timers_;
+  uint32_t number_ = 0;
+};
+
+}  // namespace shardcache::internal
+
+#endif  // SHARDCACHE_INTERNAL_SEGMENT_H_

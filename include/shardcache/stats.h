@@ -1,0 +1,40 @@
+// Stats: what a cache has done since it was constructed.
+
+#ifndef SHARDCACHE_STATS_H_
+#define SHARDCACHE_STATS_H_
+
+#include <cstdint>
+
+namespace shardcache {
+
+// No count is sampled or lost. Taken while calls are running, the fields are
+// each right but need not belong to one instant.
+struct Stats {
+  // Every lookup but peek and contains is one or the other. A caller that runs
+  // or waits for a load has missed, and so has a get_stale that finds an
+  // expired value.
+  uint64_t hits = 0;
+  uint64_t misses = 0;
+  // Values stored by put, put_if_absent and compute.
+  uint64_t puts = 0;
+  // Values that left with RemovalCause::kEvicted and kExpired.
+  uint64_t evictions = 0;
+  uint64_t expirations = 0;
+  // Keys whose load or refresh has ended, and those of them that failed.
+  uint64_t loads = 0;
+  uint64_t load_failures = 0;
+  // Calls of on_removal that threw.
+  uint64_t listener_failures = 0;
+
+  // From 0 to 1; 0 before the first lookup.
+  double hit_ratio() const {
+    const uint64_t lookups = hits + misses;
+    return lookups == 0
+               ? 0.0
+               : static_cast<double>(hits) / static_cast<double>(lookups);
+  }
+};
+
+}  // namespace shardcache
+
+#endif  // SHARDCACHE_STATS_H_
