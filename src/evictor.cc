@@ -1,0 +1,182 @@
+#include "shardcache/internal/evictor.h"
+
+#include <algorithm>
+#include <cstddef>
+#include <cstdint>
+
+namespace shardcache::internal {
+namespace {
+
+// The most entries removed under one hold of a lock.
+constexpr int kBatch = 64;
+// The timers that each write looks at. More than one, so that writes clear
+// expired entries faster than they add them.
+constexpr int kCleanUpSteps = 4;
+
+OrderKind kind_for(Policy policy, size_t shards) {
+  if (policy == Policy::kAdaptive) return OrderKind::kAdaptive;
+  return shards == 1 ? OrderKind::kExact : OrderKind::kAged;
+}
+
+void take_out(Segment& segment, Node* node, RemovalCause cause,
+              Change& change) {
+  segment.remove(
+      node, cause == RemovalCause::kEvicted && !node->is_expired(change.now));
+  change.removals.add(node, cause, change.now);
+}
+
+}  // namespace
+
+Evictor::Evictor(size_t capacity, size_t shards, Policy policy, Duration grace)
+    : kind_(kind_for(policy, shards)),
+      grace_(grace),
+      census_(shards),
+      clock_(shards, /*keeps_pace=*/kind_ == OrderKind::kAged),
+      budget_(capacity, shards) {}
+
+void Evictor::store(Segment& segment, Node* old, Node* fresh,
+                    Change& change) noexcept {
+  const Amount before = segment.weight();
+  const Generation now = clock_.now();
+  segment.store(old, fresh, now);
+  if (old != nullptr) {
+    change.removals.add(old, RemovalCause::kReplaced, change.now);
+  } else {
+    census_.report_arrival(segment.number(), now);
+    if (kind_ != OrderKind::kExact) {
+      clock_.count_insert(segment.pending_inserts(), census_);
+    }
+  }
+  if (change.now != kNoTime) expire(segment, kCleanUpSteps, change);
+
+  if (segment.weight() <= before) return refund_since(segment, before);
+  make_room(segment, fresh, static_cast<size_t>(segment.weight() - before),
+            change);
+  census_.report_size(segment.number(), segment.size());
+}
+
+void Evictor::remove(Segment& segment, Node* node, RemovalCause cause,
+                     Change& change) noexcept {
+  const Amount before = segment.weight();
+  take_out(segment, node, cause, change);
+  refund_since(segment, before);
+}
+
+void Evictor::remove_all(Segment& segment, Segment::Remains& out) noexcept {
+  const Amount before = segment.weight();
+  segment.remove_all(out);
+  refund_since(segment, before);
+  census_.report_oldest(segment.number(), kNoEntries);
+}
+
+bool Evictor::remove_expired(Segment& segment, Change& change,
+                             size_t& count) noexcept {
+  const Amount before = segment.weight();
+  const size_t size = segment.size();
+  const bool unfinished = expire(segment, kBatch, change);
+  count += size - segment.size();
+  refund_since(segment, before);
+  return unfinished;
+}
+
+bool Evictor::choose_shard(Round& round, Change& change) noexcept {
+  while (change.debt != 0 && budget_.excess(round.target) != 0) {
+    const Census::Oldest oldest = census_.find_oldest(round.shard, round.skip);
+    if (oldest.shard != Census::kNoShard) {
+      round.shard = oldest.shard;
+      round.bar = round.patience > 0 ? oldest.runner_up : kNoEntries;
+      return true;
+    }
+    // The excess is in the skipped shard, or its report is on the way.
+    round.skip = Census::kNoShard;
+    yield();
+  }
+  change.debt = 0;
+  return false;
+}
+
+void Evictor::collect(Segment& segment, Round& round, Change& change) noexcept {
+  for (int evicted = 0; evicted < kBatch && change.debt != 0; ++evicted) {
+    if (segment.size() == 1 && !admits(static_cast<size_t>(segment.weight()))) {
+      round.keep = nullptr;  // The limit has dropped below it.
+    }
+    const Victim victim = next_victim(segment, round.keep, change.now);
+    if (victim.node == nullptr) {
+      if (victim.last_useful == kNoEntries) round.skip = round.shard;
+      break;
+    }
+    if (victim.last_useful > round.bar) {
+      if (evicted == 0) --round.patience;
+      break;
+    }
+    if (!pay_with(segment, victim.node, round.target, change)) break;
+  }
+  census_.refresh_horizon();
+  census_.report_size(segment.number(), segment.size());
+}
+
+// An expired entry if there is one, and otherwise the order's choice. No node
+// with generation 0 means that the timers need another turn.
+Victim Evictor::next_victim(Segment& segment, const Node* keep,
+                            Tick now) noexcept {
+  if (now != kNoTime) {
+    int steps = Order::kMostSteps;
+    Node* expired = segment.find_expired(now, Duration(), steps);
+    if (expired != nullptr || steps == 0) return {expired, 0};
+  }
+  const Victim victim = segment.victim(keep, clock_.now());
+  census_.report_oldest(segment.number(), segment.oldest());
+  return victim;
+}
+
+// Leaves the budget to the caller. Returns whether the steps ran out.
+bool Evictor::expire(Segment& segment, int steps, Change& change) noexcept {
+  while (Node* node = segment.find_expired(change.now, grace_, steps)) {
+    take_out(segment, node, RemovalCause::kExpired, change);
+  }
+  return steps == 0;
+}
+
+void Evictor::make_room(Segment& segment, const Node* fresh, size_t growth,
+                        Change& change) noexcept {
+  const auto local_victim = [&]() -> Node* {
+    const Victim victim = next_victim(segment, fresh, change.now);
+    return victim.node != nullptr && census_.is_among_oldest(victim.last_useful)
+               ? victim.node
+               : nullptr;
+  };
+  Node* victim = budget_.lacks_room_for(growth) ? local_victim() : nullptr;
+  if (victim != nullptr && victim->weight() == growth) {
+    // An even swap, which the budget need not hear of.
+    return take_out(segment, victim, RemovalCause::kEvicted, change);
+  }
+  if (!budget_.charge(segment.number(), growth)) return;
+  change.debt = growth;
+  for (int evicted = 1; victim != nullptr; ++evicted) {
+    if (!pay_with(segment, victim, SIZE_MAX, change) || evicted == kBatch)
+      return;
+    victim = local_victim();
+  }
+}
+
+// Evicts `victim` if the total is over. Returns whether more may have to go.
+bool Evictor::pay_with(Segment& segment, Node* victim, size_t target,
+                       Change& change) noexcept {
+  const size_t weight = victim->weight();
+  if (budget_.refund_if_over(target, weight)) {
+    take_out(segment, victim, RemovalCause::kEvicted, change);
+    change.debt -= std::min<Amount>(change.debt, weight);
+    if (change.debt != 0 && budget_.excess(target) != 0) return true;
+  }
+  change.debt = 0;
+  return false;
+}
+
+void Evictor::refund_since(Segment& segment, Amount before) noexcept {
+  if (segment.weight() < before) {
+    budget_.refund(segment.number(), before - segment.weight());
+  }
+  census_.report_size(segment.number(), segment.size());
+}
+
+}  // namespace shardcache::internal

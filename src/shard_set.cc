@@ -1,0 +1,9 @@
+#include "shardcache/internal/shard_set.h"
+
+#include "shardcache/shared_mutex.h"
+
+namespace shardcache::internal {
+
+template class ShardSet<SharedMutex>;
+
+}  // namespace shardcache::internal
