@@ -1,0 +1,340 @@
+// Cache: a bounded map that any number of threads may call at once.
+//
+//   shardcache::Cache<std::string, User> users(10'000);
+//   users.put("ada", ada);
+//   std::optional<User> user = users.get("ada");
+//   User grace = users.get_or_load("grace", fetch_user);
+
+#ifndef SHARDCACHE_CACHE_H_
+#define SHARDCACHE_CACHE_H_
+
+#include <chrono>
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <type_traits>
+#include <utility>
+#include <vector>
+
+#include "absl/status/statusor.h"
+#include "shardcache/duration.h"
+#include "shardcache/handle.h"
+#include "shardcache/hash.h"
+#include "shardcache/internal/key_traits.h"
+#include "shardcache/internal/load.h"
+#include "shardcache/internal/owner.h"
+#include "shardcache/internal/reads.h"
+#include "shardcache/internal/store.h"
+#include "shardcache/internal/walks.h"
+#include "shardcache/internal/writes.h"
+#include "shardcache/load_error.h"
+#include "shardcache/options.h"
+#include "shardcache/shared_mutex.h"
+#include "shardcache/stale.h"
+#include "shardcache/stats.h"
+
+namespace shardcache {
+
+// Every call is thread-safe, except moving and destroying the cache. Calls on
+// one key are linearizable: a lookup gives the latest value or a miss.
+//
+// The capacity is one budget for the whole cache. Nothing is evicted while
+// everything fits, and weight() is over capacity() only during writes, by at
+// most one entry for each.
+//
+// User code: loaders, on_removal, the functions given to for_each and erase_if,
+// and the destructors of values run with no lock held and may call the cache.
+// Hash, Eq, copies and moves, `clock`, `weigher`, `ttl_of` and the functions
+// given to visit and compute must not, apart from the calls under "Figures";
+// debug builds abort with a message if they do.
+//
+// Exceptions from user code or from allocation propagate and leave the cache as
+// it was. Those from on_removal go to on_error.
+//
+// K needs Hash and Eq. Keys and values may be move-only, except in the calls
+// that return or keep a copy. Mutex is any type that meets the standard's
+// SharedMutex requirements.
+template <class K, class V, class Hash = DefaultHash<K>,
+          class Eq = DefaultEq<K>, class Mutex = SharedMutex>
+class Cache {
+  // K, or any type that Hash and Eq take if both declare is_transparent. So
+  // std::string keys are found by std::string_view, absl::string_view and
+  // const char* without an allocation.
+  template <class Q>
+  using KeyArg = typename internal::KeyArg<Hash, Eq>::template Type<Q, K>;
+
+ public:
+  using key_type = K;
+  using mapped_type = V;
+  using Options = shardcache::Options<K, V>;
+  using Handle = shardcache::Handle<V>;
+
+  explicit Cache(size_t capacity) : Cache(Options{capacity}) {}
+  // Throws std::invalid_argument, naming the field, for a bad option.
+  explicit Cache(Options options, Hash hash = Hash(), Eq eq = Eq())
+      : Cache(std::make_shared<Store>(std::move(options), std::move(hash),
+                                      std::move(eq))) {}
+
+  // A cache that was moved from can only be assigned to or destroyed.
+  Cache(Cache&&) noexcept = default;
+  Cache& operator=(Cache&&) noexcept = default;
+  Cache(const Cache&) = delete;
+  Cache& operator=(const Cache&) = delete;
+  // Calls no on_removal. Waits for background work that is running on this
+  // cache; work that has not started does nothing.
+  ~Cache() = default;
+
+  // Lookups -------------------------------------------------------------------
+  // These count as a use of the entry, and as a hit or a miss.
+
+  // A copy of the value.
+  template <class Q = K>
+  std::optional<V> get(const KeyArg<Q>& key) {
+    return copy_out<Lookup::kUse>(key);
+  }
+
+  // Calls read(const V&) under the shard's shared lock, with no copy. Returns
+  // whether the key was there.
+  template <class Q = K, class F>
+  bool visit(const KeyArg<Q>& key, F&& read) {
+    return internal::read<Lookup::kUse>(
+        store(), key, [&](const Entry& entry, Tick) { read(entry.value); });
+  }
+
+  // The value with no copy, for as long as the handle lives; null on a miss.
+  template <class Q = K>
+  Handle pin(const KeyArg<Q>& key) {
+    Handle handle;
+    internal::read<Lookup::kUse>(
+        store(), key, [&](Entry& entry, Tick) { handle = entry.pin(); });
+    return handle;
+  }
+
+  // As get, but also finds a value that expired less than keep_stale_for ago.
+  // That is a miss, and no use of the entry.
+  template <class Q = K>
+  std::optional<Stale<V>> get_stale(const KeyArg<Q>& key) {
+    std::optional<Stale<V>> found;
+    if constexpr (require_copyable()) {
+      // Holding the entry moves the copy out from under the lock.
+      Handle value;
+      const bool live = internal::read<Lookup::kUse>(
+          store(), key, [&](Entry& entry, Tick) { value = entry.pin(); },
+          [&](Entry& entry, Tick now) {
+            if (store().lifetimes().is_kept(entry, now)) value = entry.pin();
+          });
+      if (value) found.emplace(Stale<V>{*value, !live});
+    }
+    return found;
+  }
+
+  // These two change neither order, lifetime nor counters.
+  template <class Q = K>
+  std::optional<V> peek(const KeyArg<Q>& key) const {
+    return copy_out<Lookup::kPeek>(key);
+  }
+  template <class Q = K>
+  bool contains(const KeyArg<Q>& key) const {
+    return internal::read<Lookup::kPeek>(store(), key, internal::IgnoreEntry());
+  }
+
+  // Writes --------------------------------------------------------------------
+
+  // Stores the value, in place of any other. Returns false if it is heavier
+  // than the capacity or has no lifetime; the key's old value is then removed,
+  // and nothing else.
+  bool put(K key, V value) {
+    return internal::put<IfPresent::kReplace>(store(), std::move(key),
+                                              std::move(value), nullptr);
+  }
+  // `ttl` takes the place of expire_after_write and ttl_of.
+  bool put(K key, V value, Duration ttl) {
+    return internal::put<IfPresent::kReplace>(store(), std::move(key),
+                                              std::move(value), &ttl);
+  }
+
+  // Returns whether it stored. A live entry is left just as it was.
+  bool put_if_absent(K key, V value) {
+    return internal::put<IfPresent::kKeep>(store(), std::move(key),
+                                           std::move(value), nullptr);
+  }
+  bool put_if_absent(K key, V value, Duration ttl) {
+    return internal::put<IfPresent::kKeep>(store(), std::move(key),
+                                           std::move(value), &ttl);
+  }
+
+  // Reads, changes and writes in one atomic step, under the shard's lock:
+  // change(const V* current_or_null) -> std::optional<V>. A value is stored as
+  // by put, and nullopt erases. Returns what `change` returned.
+  //
+  //   hits.compute(ip, [](const int* n) { return n ? *n + 1 : 1; });
+  template <class Q = K, class F>
+  std::optional<V> compute(const KeyArg<Q>& key, F&& change) {
+    if constexpr (require_copyable()) {
+      return internal::compute(store(), internal::as_key<K>(key), change);
+    } else {
+      return std::nullopt;
+    }
+  }
+
+  // Loading -------------------------------------------------------------------
+
+  // A lookup that on a miss calls load(const K&) -> V and stores the result.
+  // Callers that miss the key meanwhile sleep, and get the same value or the
+  // same exception. A failure is not stored.
+  //
+  // A write to the key during its load wins, and so do clear and erase_if:
+  // those already waiting get the loaded value, but it is not stored and later
+  // callers do not wait for it.
+  //
+  // Throws LoadError if waiting would close a cycle of loads, or after
+  // `timeout` in real time spent waiting for another thread. The timeout does
+  // not interrupt a caller's own load.
+  template <class Q = K, class F>
+  V get_or_load(const KeyArg<Q>& key, F&& load,
+                Duration timeout = Duration::forever()) {
+    if (auto hit = copy_out<Lookup::kUseOrGo>(key)) return *std::move(hit);
+    return load_with(key, load, timeout).value_or_raise();
+  }
+
+  // The same for load(const K&) -> absl::StatusOr<V>. Returns a status where
+  // get_or_load throws LoadError; what a loader throws still propagates.
+  template <class Q = K, class F>
+  absl::StatusOr<V> try_get_or_load(const KeyArg<Q>& key, F&& load,
+                                    Duration timeout = Duration::forever()) {
+    if (auto hit = copy_out<Lookup::kUseOrGo>(key)) {
+      return absl::StatusOr<V>(absl::in_place, *std::move(hit));
+    }
+    return load_with(key, load, timeout).to_status_or();
+  }
+
+  // Removal -------------------------------------------------------------------
+
+  // Returns whether the key had a live value.
+  template <class Q = K>
+  bool erase(const KeyArg<Q>& key) {
+    return internal::erase(store(), key);
+  }
+
+  // Erases the entries for which matches(const K&, const V&) is true, and
+  // returns how many. A value that is written during the call may be missed. No
+  // load that was in flight when it began is stored without being tested.
+  template <class F>
+  size_t erase_if(F&& matches) {
+    return internal::erase_if(store(), matches);
+  }
+
+  void clear() {
+    internal::change_all(
+        store(), [&](Change& change) { store().shards().clear(change); });
+  }
+
+  // Removes the entries that have expired and are past keep_stale_for, without
+  // a look at live ones, and returns how many. Writes do this bit by bit.
+  size_t remove_expired() { return internal::remove_expired(store()); }
+
+  // Evicts what no longer fits.
+  void set_capacity(size_t capacity) {
+    internal::change_all(store(), [&](Change& change) {
+      store().shards().set_capacity(capacity, change);
+    });
+  }
+
+  // Evicts down to `weight`. The capacity stays, so concurrent writes may take
+  // up the room again.
+  void trim_to(size_t weight) {
+    internal::change_all(store(), [&](Change& change) {
+      store().shards().trim_to(weight, change);
+    });
+  }
+
+  // Listing -------------------------------------------------------------------
+  // One shard after another, newest first in each. Each shard is listed as it
+  // was at one moment, and is locked while its list is taken.
+
+  // Calls read(const K&, const V&) for each live entry.
+  template <class F>
+  void for_each(F&& read) const {
+    internal::walk(store(), internal::Loads::kLeave, [&](const Entry& entry) {
+      read(entry.key, entry.value);
+      return true;
+    });
+  }
+
+  template <class Key = K>
+  std::vector<Key> keys(size_t limit = SIZE_MAX) const {
+    std::vector<Key> found;
+    if (limit == 0) return found;
+    internal::walk(store(), internal::Loads::kLeave, [&](const Entry& entry) {
+      found.push_back(entry.key);
+      return found.size() < limit;
+    });
+    return found;
+  }
+
+  // Figures -------------------------------------------------------------------
+  // These take no shard's lock. Expired entries count until they are removed.
+
+  size_t size() const { return store().size(); }
+  bool empty() const { return size() == 0; }
+  size_t weight() const { return store().evictor().budget().total(); }
+  size_t capacity() const { return store().evictor().budget().capacity(); }
+  size_t shard_count() const { return store().shard_count(); }
+  Stats stats() const { return store().counters().sum(); }
+
+ private:
+  friend internal::Access;
+  template <class, class, class, class, class>
+  friend class LoadingCache;
+
+  using Store = internal::Store<K, V, Hash, Eq, Mutex>;
+  using Entry = internal::Entry<K, V>;
+  using Change = internal::Change;
+  using IfPresent = internal::IfPresent;
+  using Lookup = internal::Lookup;
+  using Tick = internal::Tick;
+
+  explicit Cache(std::shared_ptr<Store> made) : owner_(std::move(made)) {}
+
+  Store& store() const noexcept { return *owner_; }
+
+  template <class Value = V>
+  static constexpr bool require_copyable() {
+    static_assert(std::is_copy_constructible_v<Value>,
+                  "this shardcache call needs a copyable value: use pin() or "
+                  "visit(), or store a std::shared_ptr");
+    return std::is_copy_constructible_v<Value>;
+  }
+
+  template <Lookup kKind, class Q>
+  std::optional<V> copy_out(const Q& key) const {
+    std::optional<V> found;
+    if constexpr (require_copyable()) {
+      internal::read<kKind>(store(), key, [&](const Entry& entry, Tick) {
+        found.emplace(entry.value);
+      });
+    }
+    return found;
+  }
+
+  template <class Q, class F>
+  internal::Outcome<V> load_with(const Q& key, F& load, Duration timeout) {
+    if constexpr (std::is_copy_constructible_v<V>) {
+      return internal::load_missing(
+          store(), key,
+          [&](const K& missing, internal::Outcome<V>& out) {
+            internal::record(out, load(missing));
+          },
+          timeout);
+    } else {
+      return {};  // copy_out() has said what is wrong.
+    }
+  }
+
+  internal::Owner<Store> owner_;
+};
+
+}  // namespace shardcache
+
+#endif  // SHARDCACHE_CACHE_H_

@@ -1,0 +1,90 @@
+#ifndef SHARDCACHE_INTERNAL_BATCH_H_
+#define SHARDCACHE_INTERNAL_BATCH_H_
+
+#include <cstddef>
+#include <cstdint>
+#include <exception>
+#include <unordered_map>
+#include <utility>
+#include <vector>
+
+#include "absl/status/status.h"
+#include "shardcache/internal/load.h"
+
+namespace shardcache::internal {
+
+// The keys that one get_all has missed. It leads some of their loads with one
+// call of a batch loader, and only then waits for those that others lead, so
+// overlapping batches cannot wait for each other.
+template <class S>
+class Batch {
+ public:
+  using K = typename S::Key;
+  using V = typename S::Value;
+
+  // Outcomes go to `results`, which does not change size meanwhile.
+  Batch(S& store, std::vector<Outcome<V>>& results) noexcept
+      : store_(store), results_(results) {}
+
+  void add(const K& key, size_t position) {
+    Part part{Load<S>(store_, key), position};
+    (part.load.leads() ? led_ : joined_).push_back(std::move(part));
+  }
+
+  template <class F>
+  void run(const F& batch_loader, Duration timeout) {
+    if (!led_.empty()) lead(batch_loader);
+    for (Part& part : joined_) {
+      results_[part.position].take(part.load.wait(timeout));
+    }
+  }
+
+ private:
+  struct Part {
+    Load<S> load;
+    size_t position;
+  };
+
+  template <class F>
+  void lead(const F& batch_loader) {
+    ReportedChange change(store_);
+    Failure failure;  // Of the keys that get no value.
+    failure.exception = capture([&] { failure.status = call(batch_loader); });
+    for (Part& part : led_) {
+      Outcome<V>& result = results_[part.position];
+      if (!result.value.has_value()) result.failure = failure;
+      part.load.finish(result, change);
+    }
+  }
+
+  template <class F>
+  absl::Status call(const F& batch_loader) {
+    std::vector<K> keys;
+    std::unordered_multimap<uint32_t, const Part*> by_hash;
+    for (const Part& part : led_) {
+      keys.push_back(part.load.key());
+      by_hash.emplace(part.load.key_hash(), &part);
+    }
+    auto pairs = batch_loader(keys);
+    if (!pairs.ok()) return pairs.status();
+    for (auto& [key, value] : *pairs) {
+      const auto same_hash =
+          by_hash.equal_range(store_.locate(key).node_hash());
+      for (auto it = same_hash.first; it != same_hash.second; ++it) {
+        if (!store_.equal(it->second->load.key(), key)) continue;
+        results_[it->second->position].value.emplace(std::move(value));
+        break;
+      }
+    }
+    return absl::NotFoundError("shardcache: the batch loader left out a key");
+  }
+
+  S& store_;
+  std::vector<Outcome<V>>& results_;
+  std::vector<Part> led_;
+  std::vector<Part> joined_;
+};
+
+}  // namespace shardcache::internal
+
+#endif  // SHARDCACHE_INTERNAL_BATCH_H_

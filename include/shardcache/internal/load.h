@@ -1,0 +1,182 @@
+#ifndef SHARDCACHE_INTERNAL_LOAD_H_
+#define SHARDCACHE_INTERNAL_LOAD_H_
+
+#include <cstdint>
+#include <exception>
+#include <optional>
+#include <utility>
+
+#include "absl/status/status.h"
+#include "shardcache/internal/flight.h"
+#include "shardcache/internal/outcome.h"
+#include "shardcache/internal/store.h"
+#include "shardcache/internal/writes.h"
+
+namespace shardcache::internal {
+
+// One caller's part in getting one key that it missed. The caller either leads
+// the load, and must end it with finish(), or has only to wait().
+template <class S>
+class Load {
+ public:
+  using K = typename S::Key;
+  using V = typename S::Value;
+
+  // Takes the value if it has arrived, or else joins or starts the key's load,
+  // and counts the hit or miss.
+  //
+  // With `aging`, this is a refresh of that entry and no lookup. It leads if
+  // the entry is still there and not being loaded, and otherwise has no part.
+  template <class KeyArg>
+  Load(S& store, KeyArg&& key, const Node* aging = nullptr) : store_(&store) {
+    typename SharedFlight::Ptr own;  // Goes, if unused, after the lock.
+    const CallScope scope(&store);
+    const auto place = store.locate(key);
+    hash_ = place.hash;
+    own.reset(new SharedFlight(place.node_hash(), std::forward<KeyArg>(key)));
+
+    Shard<typename S::Lock>& shard = place.shard;
+    const WriteLock lock(shard);
+    const Tick now = store.lifetimes().now_if_timed();
+    auto* entry = store.find(shard.segment.index(), own->hash(), own->key);
+    if (aging == nullptr && entry != nullptr && !entry->is_expired(now)) {
+      found_ = entry->pin();
+      store.touch(shard.segment, *entry, now);
+      store.counters().add(Counters::kHits);
+      return;
+    }
+    auto* running = store.find_flight(shard.segment, own->hash(), own->key);
+    if (aging != nullptr && (entry != aging || running != nullptr)) return;
+    if (running != nullptr) {
+      running->add_reference();
+      flight_.reset(running);
+    } else {
+      shard.segment.add_load(own.get());
+      flight_ = std::move(own);
+      leads_ = true;
+    }
+    if (aging == nullptr) store.counters().add(Counters::kMisses);
+  }
+
+  Load(Load&& other) noexcept
+      : store_(other.store_),
+        hash_(other.hash_),
+        found_(std::move(other.found_)),
+        flight_(std::move(other.flight_)),
+        leads_(std::exchange(other.leads_, false)) {}
+  Load& operator=(Load&&) = delete;
+
+  // A leader that an exception takes away must not strand its waiters.
+  ~Load() {
+    if (leads_) fail({nullptr, absl::Status(absl::StatusCode::kAborted, "")});
+  }
+
+  bool leads() const noexcept { return leads_; }
+  // These two are for a leader.
+  const K& key() const noexcept { return flight_->key; }
+  uint32_t key_hash() const noexcept { return flight_->hash(); }
+
+  // Runs load(key, outcome) and finishes with what that records or throws.
+  template <class F>
+  Outcome<V> lead(F&& load) {
+    ReportedChange change(*store_);
+    Outcome<V> outcome;
+    outcome.failure.exception = capture([&] { load(key(), outcome); });
+    finish(outcome, change);
+    return outcome;
+  }
+
+  // Stores a copy of the value unless the load was invalidated, and wakes the
+  // waiters. A failure to store becomes the outcome. What is displaced goes to
+  // `change`, so that no listener runs while a thread waits.
+  void finish(Outcome<V>& outcome, Change& change) noexcept {
+    if (outcome.value.has_value() && outcome.failure.exception == nullptr) {
+      outcome.failure.exception =
+          capture([&] { succeed(*outcome.value, change); });
+    }
+    if (!leads_) return;
+    outcome.value.reset();
+    fail(outcome.failure);
+  }
+
+  Outcome<V> wait(Duration timeout) {
+    Outcome<V> outcome;
+    if (found_) {
+      outcome.value.emplace(*found_);
+    } else if (auto failure = flight_->wait(store_->home(), timeout)) {
+      outcome.failure = *std::move(failure);
+    } else if (flight_->value) {
+      outcome.value.emplace(*flight_->value);
+    } else {
+      outcome.failure = flight_->failure;
+      outcome.failure.source = Failure::Source::kJoinedLoad;
+    }
+    return outcome;
+  }
+
+ private:
+  using SharedFlight = Flight<K, V>;
+
+  void succeed(const V& value, Change& change) {
+    Write write(*store_, change);
+    Handle<V> result;
+    const CallScope scope(store_);
+    const auto place = store_->place_of(hash_);
+    const Terms terms = store_->terms_for(place, key(), value, nullptr);
+    result = write.prepare(place, terms, key(), value).pin();
+    {
+      Shard<typename S::Lock>& shard = place.shard;
+      const WriteLock lock(shard);
+      if (is_current(shard.segment)) {
+        write.open(shard.segment, key_hash(), key());
+        write.store(shard.segment, terms);
+        // Left there only by a key that does not equal itself.
+        if (write.flight() == nullptr) shard.segment.remove_load(flight_.get());
+      }
+    }
+    flight_->value = std::move(result);
+    write.finish(place);
+    end();
+  }
+
+  void fail(const Failure& failure) noexcept {
+    {
+      Shard<typename S::Lock>& shard = store_->place_of(hash_).shard;
+      const WriteLock lock(shard);
+      if (is_current(shard.segment)) shard.segment.remove_load(flight_.get());
+    }
+    flight_->failure = failure;
+    store_->counters().add(Counters::kLoadFailures);
+    end();
+  }
+
+  void end() noexcept {
+    store_->counters().add(Counters::kLoads);
+    leads_ = false;
+    flight_->land();
+  }
+
+  bool is_current(const Segment& segment) const noexcept {
+    return segment.loads() != nullptr &&
+           segment.loads()->contains(flight_.get());
+  }
+
+  S* store_;
+  uint64_t hash_ = 0;
+  Handle<V> found_;
+  typename SharedFlight::Ptr flight_;
+  bool leads_ = false;
+};
+
+// Gets a key that a lookup missed, with `load` as in Load::lead. Out of line,
+// to keep the callers' hits small.
+template <class S, class Q, class F>
+ABSL_ATTRIBUTE_NOINLINE Outcome<typename S::Value> load_missing(
+    S& store, const Q& key, F&& load, Duration timeout) {
+  Load<S> part(store, as_key<typename S::Key>(key));
+  return part.leads() ? part.lead(load) : part.wait(timeout);
+}
+
+}  // namespace shardcache::internal
+
+#endif  // SHARDCACHE_INTERNAL_LOAD_H_

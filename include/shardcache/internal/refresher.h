@@ -1,0 +1,135 @@
+#ifndef SHARDCACHE_INTERNAL_REFRESHER_H_
+#define SHARDCACHE_INTERNAL_REFRESHER_H_
+
+#include <exception>
+#include <functional>
+#include <memory>
+#include <optional>
+#include <utility>
+
+#include "shardcache/internal/back_off.h"
+#include "shardcache/internal/load.h"
+#include "shardcache/loading_options.h"
+
+namespace shardcache::internal {
+
+// The sole right to ask for an entry's refresh. It lapses when destroyed, so a
+// task that an executor drops does not block the next.
+template <class K, class V>
+class RefreshClaim {
+ public:
+  RefreshClaim() = default;
+  RefreshClaim(RefreshClaim&&) noexcept = default;
+  RefreshClaim& operator=(RefreshClaim&&) = delete;
+  ~RefreshClaim() {
+    if (entry_ != nullptr) state().requested.store(false, kRelease);
+  }
+
+  // Claims the entry if it is due. Called under its shard's lock.
+  void take_if_due(Entry<K, V>& entry, Tick now) noexcept {
+    if (now == kNoTime || !entry.template has<Refresh>()) return;
+    Refresh& refresh = entry.template part<Refresh>();
+    if (now < refresh.due.load(kRelaxed) || refresh.requested.load(kRelaxed) ||
+        refresh.requested.exchange(true, kAcquire)) {
+      return;
+    }
+    // The last holder may have put it off since the first look.
+    if (now < refresh.due.load(kRelaxed)) {
+      refresh.requested.store(false, kRelease);
+      return;
+    }
+    entry_ = entry.share();
+    time_ = now;
+  }
+
+  explicit operator bool() const noexcept { return entry_ != nullptr; }
+  const Entry<K, V>& entry() const noexcept { return *entry_; }
+  Refresh& state() const noexcept { return entry_->template part<Refresh>(); }
+  Tick time() const noexcept { return time_; }
+
+ private:
+  typename Entry<K, V>::Ptr entry_;
+  Tick time_ = kNoTime;
+};
+
+// Reloads entries that are due. A refresh becomes a load only when it starts to
+// run, so nobody ever waits for an executor's queue.
+template <class S>
+class Refresher {
+ public:
+  using K = typename S::Key;
+  using V = typename S::Value;
+  using Claim = RefreshClaim<K, V>;
+  using Loader = std::function<void(const K&, Outcome<V>&)>;
+
+  // `store` and `loader` live as long as this does.
+  Refresher(S& store, const Loader& loader, Executor executor, BackOff back_off)
+      : store_(store),
+        loader_(loader),
+        executor_(std::move(executor)),
+        back_off_(back_off) {}
+
+  // Called with no lock. Returns the new value if it was loaded right here.
+  ABSL_ATTRIBUTE_NOINLINE std::optional<V> refresh(Claim claim) {
+    put_off(claim, claim.time());  // In case the task never runs.
+    if (executor_ == nullptr) return reload(claim);
+    report(capture([&] { submit(std::move(claim)); }));
+    return std::nullopt;
+  }
+
+ private:
+  // Shared by the copies of one task, of which only the first to run acts.
+  struct Job {
+    explicit Job(Claim&& held) : claim(std::move(held)) {}
+    Claim claim;
+    Atomic<bool> started{false};  // Relaxed: only picks the one.
+  };
+
+  void submit(Claim claim) {
+    executor_([this, tether = store_.tether(),
+               job = std::make_shared<Job>(std::move(claim))] {
+      if (job->started.exchange(true, kRelaxed)) return;
+      tether->run([&] {
+        const Claim held = std::move(job->claim);
+        report(capture([&] { reload(held); }));
+      });
+    });
+  }
+
+  std::optional<V> reload(const Claim& claim) {
+    std::optional<Load<S>> load;
+    report(capture(
+        [&] { load.emplace(store_, claim.entry().key, &claim.entry()); }));
+    if (!load.has_value() || !load->leads()) return std::nullopt;
+    Outcome<V> outcome = load->lead(loader_);
+    if (!outcome.value.has_value()) {
+      claim.state().failures.fetch_add(1, kRelaxed);
+      report(capture([&] {
+        const CallScope scope(&store_);
+        put_off(claim, store_.lifetimes().now());
+      }));
+      report(outcome.failure.as_exception());
+    }
+    return std::move(outcome.value);
+  }
+
+  void put_off(const Claim& claim, Tick now) const noexcept {
+    Refresh& state = claim.state();
+    state.due.store(
+        after(now, back_off_.after_failures(state.failures.load(kRelaxed))),
+        kRelaxed);
+  }
+
+  void report(const std::exception_ptr& error) const noexcept {
+    if (error != nullptr) store_.reporter().report_error(error);
+  }
+
+  S& store_;
+  const Loader& loader_;
+  const Executor executor_;
+  const BackOff back_off_;
+};
+
+}  // namespace shardcache::internal
+
+#endif  // SHARDCACHE_INTERNAL_REFRESHER_H_

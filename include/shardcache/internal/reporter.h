@@ -1,0 +1,58 @@
+#ifndef SHARDCACHE_INTERNAL_REPORTER_H_
+#define SHARDCACHE_INTERNAL_REPORTER_H_
+
+#include <exception>
+#include <utility>
+
+#include "shardcache/internal/counters.h"
+#include "shardcache/internal/entry.h"
+#include "shardcache/internal/errors.h"
+#include "shardcache/internal/removals.h"
+#include "shardcache/options.h"
+
+namespace shardcache::internal {
+
+// Tells the user what left the cache and what went wrong. Called with no lock.
+template <class K, class V>
+class Reporter {
+ public:
+  explicit Reporter(Options<K, V>& options)
+      : on_removal_(std::move(options.on_removal)),
+        on_error_(std::move(options.on_error)) {}
+
+  bool has_listener() const noexcept { return on_removal_ != nullptr; }
+
+  // Counts, reports and releases each entry.
+  void report(Removals& removals, Counters& counters) const noexcept {
+    while (Node* node = removals.take()) {
+      const RemovalCause cause = Removals::cause_of(*node);
+      if (cause == RemovalCause::kEvicted) counters.add(Counters::kEvictions);
+      if (cause == RemovalCause::kExpired) counters.add(Counters::kExpirations);
+      if (has_listener()) {
+        call_listener(static_cast<Entry<K, V>&>(*node), cause, counters);
+      }
+      Entry<K, V>::release(node);
+    }
+  }
+
+  void report_error(const std::exception_ptr& error) const noexcept {
+    if (on_error_ != nullptr) capture([&] { on_error_(error); });
+  }
+
+ private:
+  void call_listener(const Entry<K, V>& entry, RemovalCause cause,
+                     Counters& counters) const noexcept {
+    const std::exception_ptr error =
+        capture([&] { on_removal_(entry.key, entry.value, cause); });
+    if (error == nullptr) return;
+    counters.add(Counters::kListenerFailures);
+    report_error(error);
+  }
+
+  const decltype(Options<K, V>::on_removal) on_removal_;
+  const decltype(Options<K, V>::on_error) on_error_;
+};
+
+}  // namespace shardcache::internal
+
+#endif  // SHARDCACHE_INTERNAL_REPORTER_H_

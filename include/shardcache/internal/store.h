@@ -1,0 +1,200 @@
+#ifndef SHARDCACHE_INTERNAL_STORE_H_
+#define SHARDCACHE_INTERNAL_STORE_H_
+
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <type_traits>
+#include <utility>
+
+#include "absl/base/attributes.h"
+#include "absl/base/optimization.h"
+#include "absl/base/thread_annotations.h"
+#include "shardcache/hash.h"
+#include "shardcache/internal/call_scope.h"
+#include "shardcache/internal/counters.h"
+#include "shardcache/internal/entry.h"
+#include "shardcache/internal/flight.h"
+#include "shardcache/internal/lifetimes.h"
+#include "shardcache/internal/reporter.h"
+#include "shardcache/internal/shard_count.h"
+#include "shardcache/internal/shard_set.h"
+#include "shardcache/internal/tether.h"
+#include "shardcache/options.h"
+
+namespace shardcache::internal {
+
+// What a value would weigh and how long it would live, if stored.
+struct Terms {
+  size_t weight;
+  Duration life;
+  Layout layout;
+};
+
+// Everything that a cache holds, and the steps from a key to its entry. The
+// calls in reads.h, writes.h, walks.h and load.h are made of these steps.
+template <class K, class V, class Hash, class Eq, class Mutex>
+class Store {
+ public:
+  using Key = K;
+  using Value = V;
+  using StoredEntry = Entry<K, V>;
+  using Lock = Mutex;
+
+  // Where a key belongs.
+  struct Place {
+    Shard<Mutex>& shard;
+    uint64_t hash;
+
+    uint32_t node_hash() const noexcept {
+      return static_cast<uint32_t>(hash) & ((1U << Node::kHashBits) - 1);
+    }
+  };
+
+  Store(Options<K, V> options, Hash hash, Eq eq,
+        Duration refresh_after = Duration::forever(), double jitter = 0)
+      : hash_(std::move(hash)),
+        eq_(std::move(eq)),
+        shard_count_(checked_shard_count(options.capacity, options.shards,
+                                         options.policy)),
+        counters_(shard_count_),
+        shards_(options.capacity, shard_count_, options.policy,
+                options.keep_stale_for),
+        lifetimes_({options.expire_after_write, options.expire_after_access,
+                    options.keep_stale_for, refresh_after, jitter,
+                    std::move(options.clock)}),
+        weigher_(std::move(options.weigher)),
+        ttl_of_(std::move(options.ttl_of)),
+        reporter_(options) {}
+  Store(const Store&) = delete;
+  Store& operator=(const Store&) = delete;
+  ~Store() { discard_all(); }
+
+  ShardSet<Mutex>& shards() noexcept { return shards_; }
+  Evictor& evictor() noexcept { return shards_.evictor(); }
+  Counters& counters() noexcept { return counters_; }
+  Lifetimes& lifetimes() noexcept { return lifetimes_; }
+  const Reporter<K, V>& reporter() const noexcept { return reporter_; }
+  const std::shared_ptr<Tether>& tether() const noexcept { return tether_; }
+  Runtime& home() const noexcept { return runtime_; }
+  size_t shard_count() const noexcept { return shard_count_; }
+
+  size_t size() noexcept {
+    // Counts taken shard by shard can add up to more than there ever was.
+    return weigher_ == nullptr ? evictor().budget().total()
+                               : evictor().census().size();
+  }
+
+  template <class Q>
+  ABSL_ATTRIBUTE_ALWAYS_INLINE Place locate(const Q& key) {
+    auto hash = static_cast<uint64_t>(hash_(key));
+    if constexpr (!std::is_same_v<Hash, DefaultHash<K>> ||
+                  sizeof(size_t) < sizeof hash) {
+      hash = mix(hash);  // It may be the identity.
+    }
+    return place_of(hash);
+  }
+  Place place_of(uint64_t hash) noexcept {
+    return {shards_.shard_for(hash), hash};
+  }
+
+  template <class Q>
+  bool equal(const K& stored, const Q& key) {
+    return eq_(stored, key);
+  }
+
+  // `Item` is the kind of node that `index` holds.
+  template <class Item = StoredEntry, class Q>
+  ABSL_ATTRIBUTE_ALWAYS_INLINE Item* find(const Index& index, uint32_t hash,
+                                          const Q& key) {
+    return static_cast<Item*>(index.find(hash, [&](const Node& node) {
+      return equal(static_cast<const Item&>(node).key, key);
+    }));
+  }
+  template <class Q>
+  Flight<K, V>* find_flight(const Segment& segment, uint32_t hash,
+                            const Q& key) {
+    const Index* loads = segment.loads();
+    return ABSL_PREDICT_TRUE(loads == nullptr || loads->size() == 0)
+               ? nullptr
+               : find<Flight<K, V>>(*loads, hash, key);
+  }
+
+  // Records a use of a live entry, under either lock.
+  ABSL_ATTRIBUTE_ALWAYS_INLINE void touch(const Segment& segment, Node& node,
+                                          Tick now) noexcept {
+    segment.touch(&node, evictor().order_kind(), evictor().generation());
+    if (now != kNoTime && node.has<Slide>()) lifetimes_.slide(node, now);
+  }
+
+  // `ttl` is the put's own, or null.
+  ABSL_ATTRIBUTE_ALWAYS_INLINE Terms terms_for(const Place& place, const K& key,
+                                               const V& value,
+                                               const Duration* ttl) {
+    const size_t weight = weigher_ == nullptr ? 1 : weigher_(key, value);
+    const Duration life =
+        ttl != nullptr
+            ? *ttl
+            : lifetimes_.default_life(ttl_of_ == nullptr ? Duration::forever()
+                                                         : ttl_of_(key, value),
+                                      place.node_hash());
+    return {weight, life,
+            lifetimes_.prepare(life) | (weight == 1 ? 0 : Weight::kBit)};
+  }
+
+  template <class KeyArg, class ValueArg>
+  static typename StoredEntry::Ptr make_entry(const Place& place,
+                                              const Terms& terms, KeyArg&& key,
+                                              ValueArg&& value) {
+    auto entry = StoredEntry::make(place.node_hash(), terms.layout,
+                                   std::forward<KeyArg>(key),
+                                   std::forward<ValueArg>(value));
+    if (terms.weight != 1) entry->template part<Weight>().value = terms.weight;
+    return entry;
+  }
+
+  // Releases every entry without a report. Values' destructors may call the
+  // cache, and what they store goes too.
+  void discard_all() noexcept {
+    for (bool found = true; found;) {
+      Change change;
+      shards_.clear(change);
+      found = !change.removals.empty();
+      while (Node* node = change.removals.take()) StoredEntry::release(node);
+    }
+  }
+
+ private:
+  Hash hash_;
+  Eq eq_;
+  const size_t shard_count_;
+  Counters counters_;
+  ShardSet<Mutex> shards_;
+  Lifetimes lifetimes_;
+  const decltype(Options<K, V>::weigher) weigher_;
+  const decltype(Options<K, V>::ttl_of) ttl_of_;
+  const Reporter<K, V> reporter_;
+  Runtime& runtime_ = runtime();
+  const std::shared_ptr<Tether> tether_ = std::make_shared<Tether>();
+};
+
+// A Change that reports its removals when it goes out of scope. Declared before
+// any lock or CallScope, it does so after they have ended.
+template <class S>
+class ReportedChange : public Change {
+ public:
+  explicit ReportedChange(S& store) noexcept : store_(store) {}
+  ReportedChange(const ReportedChange&) = delete;
+  ReportedChange& operator=(const ReportedChange&) = delete;
+  ~ReportedChange() {
+    if (!removals.empty())
+      store_.reporter().report(removals, store_.counters());
+  }
+
+ private:
+  S& store_;
+};
+
+}  // namespace shardcache::internal
+
+#endif  // SHARDCACHE_INTERNAL_STORE_H_
