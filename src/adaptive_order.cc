@@ -4,6 +4,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <optional>
+#include <tuple>
 #include <vector>
 
 #include "shardcache/internal/adaptive_mark.h"
@@ -120,16 +121,16 @@ Generation AdaptiveOrder::oldest() const noexcept {
 
 void AdaptiveOrder::list(Generation now, std::vector<Node*>& out) const {
   now = std::max(now, now_);
-  const auto first = static_cast<std::ptrdiff_t>(out.size());
+  // The position breaks ties. Under clang 19, libstdc++ 12's std::stable_sort
+  // gives a deprecation warning.
+  std::vector<std::tuple<Generation, size_t, Node*>> by_age;
   for (const NodeList* queue : {&probation_, &main_}) {
     for (Node* n = queue->newest(); n != nullptr; n = queue->older_than(n)) {
-      out.push_back(n);
+      by_age.emplace_back(age_of(*n, now), by_age.size(), n);
     }
   }
-  std::stable_sort(out.begin() + first, out.end(),
-                   [now](const Node* a, const Node* b) {
-                     return age_of(*a, now) < age_of(*b, now);
-                   });
+  std::sort(by_age.begin(), by_age.end());
+  for (const auto& item : by_age) out.push_back(std::get<Node*>(item));
 }
 
 void AdaptiveOrder::drain(NodeList& out) noexcept {

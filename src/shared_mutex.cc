@@ -35,7 +35,7 @@ constexpr int kLossesToStarve = 2;
 // How many reads it takes to repay one write's scan of the slots. The slot of
 // a running thread is a cache miss for both sides; an idle one costs little.
 uint32_t reads_per_write(uint32_t threads) {
-  return 4 * std::clamp(threads, 1U, internal::processor_count()) +
+  return 4 * std::max(1U, std::min(threads, internal::processor_count())) +
          threads / 16;
 }
 
