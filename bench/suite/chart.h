@@ -1,0 +1,18 @@
+// The chart of the headline results.
+
+#ifndef SHARDCACHE_BENCH_SUITE_CHART_H_
+#define SHARDCACHE_BENCH_SUITE_CHART_H_
+
+#include <string>
+
+#include "bench/suite/section.h"
+
+namespace shardcache::bench {
+
+// An SVG document: a panel for each workload, and in it two bars for each
+// cache, for one thread and for two.
+std::string headline_chart(const Section& headline);
+
+}  // namespace shardcache::bench
+
+#endif  // SHARDCACHE_BENCH_SUITE_CHART_H_

@@ -1,0 +1,141 @@
+#include "bench/suite/ours.h"
+
+#include <atomic>
+#include <chrono>
+#include <cstdint>
+#include <functional>
+#include <memory>
+#include <optional>
+#include <string>
+#include <utility>
+
+#include "bench/suite/contender.h"
+#include "bench/suite/workload.h"
+#include "shardcache/cache.h"
+#include "shardcache/options.h"
+
+namespace shardcache::bench {
+namespace {
+
+using NumberCache = Cache<uint64_t, uint64_t>;
+using NumberOptions = Options<uint64_t, uint64_t>;
+
+constexpr std::chrono::hours kLifetime(1);
+
+class CacheDriver : public ResizingDriver<NumberCache> {
+ public:
+  using ResizingDriver::ResizingDriver;
+
+  void get_or_load(uint64_t id, const std::function<void()>& load) override {
+    store().get_or_load(id, [&](uint64_t key) {
+      load();
+      return Numbers::value(key);
+    });
+  }
+};
+
+class ExpiringDriver : public CacheDriver {
+ public:
+  explicit ExpiringDriver(NumberOptions options)
+      : ExpiringDriver(std::move(options),
+                       std::make_shared<std::atomic<int>>(0)) {}
+
+  void expire_all() override {
+    ++*lifetimes_skipped_;
+    store().remove_expired();
+  }
+
+ private:
+  using Skips = std::shared_ptr<std::atomic<int>>;
+
+  ExpiringDriver(NumberOptions options, const Skips& skips)
+      : CacheDriver(with_clock(std::move(options), skips)),
+        lifetimes_skipped_(skips) {}
+
+  static NumberOptions with_clock(NumberOptions options, const Skips& skips) {
+    options.expire_after_write = kLifetime;
+    options.clock = [skips] {
+      return std::chrono::steady_clock::now() + skips->load() * kLifetime;
+    };
+    return options;
+  }
+
+  Skips lifetimes_skipped_;  // Read by the clock; orders nothing else.
+};
+
+// Counts every call as a hit, so it suits the read workload only.
+class LoadingStore {
+ public:
+  explicit LoadingStore(NumberOptions options) : cache_(std::move(options)) {}
+
+  std::optional<uint64_t> get(uint64_t key) {
+    return cache_.get_or_load(key,
+                              [](uint64_t id) { return Numbers::value(id); });
+  }
+  void put(uint64_t key, uint64_t value) { cache_.put(key, value); }
+
+ private:
+  NumberCache cache_;
+};
+
+// A row for `policy` whose options `adjust` has changed. The suffixes tell it
+// from the plain one.
+template <class AnyDriver = CacheDriver>
+Entrant variant(Policy policy, const std::string& name_suffix,
+                const std::string& title_suffix,
+                void (*adjust)(NumberOptions&) = nullptr) {
+  const bool lru = policy == Policy::kLru;
+  return {(lru ? "lru" : "adaptive") + name_suffix,
+          (lru ? "shardcache kLru" : "shardcache kAdaptive") + title_suffix,
+          kEvicts | kOverwrites | kResizes, [=](const Workload& workload) {
+            NumberOptions options;
+            options.capacity = workload.capacity;
+            options.policy = policy;
+            if (adjust != nullptr) adjust(options);
+            return std::make_unique<AnyDriver>(std::move(options));
+          }};
+}
+
+}  // namespace
+
+Entrant ours(Policy policy) {
+  Entrant entrant = variant(policy, "", "");
+  entrant.abilities |= kText;
+  entrant.make = [policy, make = entrant.make](const Workload& workload) {
+    return workload.text ? make_text_cache(workload.capacity, policy)
+                         : make(workload);
+  };
+  return entrant;
+}
+
+Entrant expiring_after_write(Policy policy) {
+  return variant(
+      policy, "-ttl-write", ", expire_after_write",
+      [](NumberOptions& options) { options.expire_after_write = kLifetime; });
+}
+
+Entrant expiring_after_access(Policy policy) {
+  return variant(
+      policy, "-ttl-access", ", expire_after_access",
+      [](NumberOptions& options) { options.expire_after_access = kLifetime; });
+}
+
+Entrant expiring_on_demand(Policy policy) {
+  Entrant entrant = variant<ExpiringDriver>(policy, "-ttl", " with a ttl");
+  entrant.abilities |= kExpires;
+  return entrant;
+}
+
+Entrant loading(Policy policy) {
+  Entrant entrant =
+      variant<Driver<LoadingStore>>(policy, "-load", ", get_or_load");
+  entrant.abilities = 0;
+  return entrant;
+}
+
+Entrant one_shard() {
+  return variant(Policy::kLru, "-one-shard", ", one shard",
+                 [](NumberOptions& options) { options.shards = 1; });
+}
+
+}  // namespace shardcache::bench

@@ -1,0 +1,26 @@
+// Measures cells under Google Benchmark.
+
+#ifndef SHARDCACHE_BENCH_SUITE_RUNNER_H_
+#define SHARDCACHE_BENCH_SUITE_RUNNER_H_
+
+#include <cstddef>
+#include <string>
+#include <vector>
+
+#include "bench/suite/section.h"
+
+namespace shardcache::bench {
+
+struct RunOptions {
+  double seconds = 0;  // Of each speed measurement.
+  size_t repetitions = 1;
+  std::string json_file;  // If set, receives every sample.
+};
+
+// Adds samples to `cells`. It measures each cell once before any twice, so that
+// a machine's drift falls on all alike. Call it once.
+void run_cells(const std::vector<Cell*>& cells, const RunOptions& options);
+
+}  // namespace shardcache::bench
+
+#endif  // SHARDCACHE_BENCH_SUITE_RUNNER_H_

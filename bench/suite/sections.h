@@ -1,0 +1,38 @@
+// The kinds of Section. Each takes its rows as a list of entrants, and leaves
+// out the cells that an entrant lacks the ability for.
+
+#ifndef SHARDCACHE_BENCH_SUITE_SECTIONS_H_
+#define SHARDCACHE_BENCH_SUITE_SECTIONS_H_
+
+#include <cstddef>
+#include <string>
+#include <vector>
+
+#include "bench/suite/contender.h"
+#include "bench/suite/section.h"
+#include "bench/suite/workload.h"
+
+namespace shardcache::bench {
+
+using Entrants = std::vector<Entrant>;
+
+// A column for each workload and number of threads.
+Section speed_section(const std::string& name, const std::string& caption,
+                      const Entrants& entrants,
+                      const std::vector<Workload>& workloads,
+                      const std::vector<size_t>& thread_counts);
+
+// `read` is the workload in which allocations are counted.
+Section memory_section(const Entrants& entrants, const Workload& read);
+
+// Bytes per entry at each multiple of kCapacity.
+Section memory_scale_section(const Entrants& entrants,
+                             const std::vector<size_t>& multiples);
+
+Section pauses_section(const Entrants& entrants);
+
+Section stampede_section(const Entrants& entrants);
+
+}  // namespace shardcache::bench
+
+#endif  // SHARDCACHE_BENCH_SUITE_SECTIONS_H_

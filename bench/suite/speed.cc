@@ -1,0 +1,123 @@
+#include "bench/suite/speed.h"
+
+#include <algorithm>
+#include <atomic>
+#include <chrono>
+#include <cstddef>
+#include <cstdint>
+#include <future>
+#include <thread>
+#include <vector>
+
+#include "absl/types/span.h"
+#include "bench/common/zipf.h"
+#include "bench/suite/contender.h"
+#include "bench/suite/workload.h"
+#include "benchmark/benchmark.h"
+
+namespace shardcache::bench {
+namespace {
+
+using Clock = std::chrono::steady_clock;
+
+constexpr size_t kStretch = 40 * kBatch;
+
+// For the scheduler to spread the threads, and for adaptive locks to adapt.
+constexpr std::chrono::milliseconds kSettlingTime(20);
+
+struct alignas(64) Worker {
+  std::atomic<uint64_t> calls{0};  // Only a count; pairs with nothing.
+  Tally tally;                     // Read after the join.
+  std::thread thread;
+};
+
+uint64_t total_calls(const std::vector<Worker>& workers) {
+  uint64_t total = 0;
+  for (const Worker& worker : workers) {
+    total += worker.calls.load(std::memory_order_relaxed);
+  }
+  return total;
+}
+
+void run_batch(Contender& cache, Mix mix, absl::Span<const uint64_t> ids,
+               Worker& worker) {
+  Tally tally = cache.run(mix, ids);
+  benchmark::DoNotOptimize(tally.digest);
+  worker.tally.gets += tally.gets;
+  worker.tally.hits += tally.hits;
+  worker.calls.store(worker.calls.load(std::memory_order_relaxed) + ids.size(),
+                     std::memory_order_relaxed);
+}
+
+}  // namespace
+
+void fill(Contender& cache, uint64_t begin, uint64_t end) {
+  for (uint64_t rank = begin; rank < end; ++rank) {
+    const uint64_t id = scramble(rank);
+    cache.run({Calls::kCacheAside}, {&id, 1});
+  }
+}
+
+WarmCache::WarmCache(const Entrant& entrant, const Workload& workload)
+    : cache_(entrant.make(workload)),
+      mix_(workload.mix),
+      stream_(stream_of(workload)) {
+  if (mix_.calls == Calls::kCacheAside) {
+    for (size_t calls = 0; calls < 8 * workload.capacity; calls += kStretch) {
+      cache_->run(mix_, next_stretch());
+    }
+    return;
+  }
+  // In order of rank the popular entries would be neighbours in memory. A prime
+  // stride visits every rank once and scatters them.
+  constexpr uint64_t kPrime = 2'654'435'761;
+  for (uint64_t i = 0; i < workload.key_count; ++i) {
+    const uint64_t id = id_of_rank(workload, i * kPrime % workload.key_count);
+    cache_->run({Calls::kCacheAside}, {&id, 1});
+  }
+}
+
+absl::Span<const uint64_t> WarmCache::next_stretch() {
+  const size_t turn = stretches_taken_.fetch_add(1, std::memory_order_relaxed);
+  return stream_.subspan(turn % (stream_.size() / kStretch) * kStretch,
+                         kStretch);
+}
+
+Speed WarmCache::measure(size_t threads, std::chrono::duration<double> time) {
+  std::promise<void> start;
+  alignas(64) std::atomic<bool> stop{false};  // The joins do the ordering.
+  std::vector<Worker> workers(threads);
+  const std::shared_future<void> started = start.get_future().share();
+  for (Worker& worker : workers) {
+    worker.thread = std::thread([this, started, &stop, &worker] {
+      started.wait();
+      absl::Span<const uint64_t> ids;
+      while (!stop.load(std::memory_order_relaxed)) {
+        if (ids.empty()) ids = next_stretch();
+        run_batch(*cache_, mix_, ids.first(kBatch), worker);
+        ids.remove_prefix(kBatch);
+      }
+    });
+  }
+  start.set_value();
+
+  std::this_thread::sleep_for(kSettlingTime);
+  const auto begin = Clock::now();
+  const uint64_t calls_before = total_calls(workers);
+  std::this_thread::sleep_for(time);
+  const uint64_t calls = total_calls(workers) - calls_before;
+  const std::chrono::duration<double> elapsed = Clock::now() - begin;
+  stop.store(true, std::memory_order_relaxed);
+
+  Tally total;
+  for (Worker& worker : workers) {
+    worker.thread.join();
+    total.gets += worker.tally.gets;
+    total.hits += worker.tally.hits;
+  }
+  return {static_cast<double>(calls) / elapsed.count(),
+          static_cast<double>(total.hits) /
+              static_cast<double>(std::max<uint64_t>(total.gets, 1))};
+}
+
+}  // namespace shardcache::bench

@@ -1,0 +1,49 @@
+// Measures calls a second.
+
+#ifndef SHARDCACHE_BENCH_SUITE_SPEED_H_
+#define SHARDCACHE_BENCH_SUITE_SPEED_H_
+
+#include <atomic>
+#include <chrono>
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+
+#include "absl/types/span.h"
+#include "bench/suite/contender.h"
+#include "bench/suite/workload.h"
+
+namespace shardcache::bench {
+
+// Gets the Numbers keys of ranks `begin` to `end`, and puts those it misses.
+void fill(Contender& cache, uint64_t begin, uint64_t end);
+
+struct Speed {
+  double calls_per_second;
+  double hit_ratio;
+};
+
+// A cache that has been brought to its steady state under a workload.
+class WarmCache {
+ public:
+  WarmCache(const Entrant& entrant, const Workload& workload);
+
+  // All threads' calls between two readings of the wall clock. Threads are
+  // started before the first and stopped after the second.
+  Speed measure(size_t threads, std::chrono::duration<double> time);
+
+ private:
+  // The next stretch of the stream. Threads take turns along one stream, so no
+  // two replay the same keys, and the cache sees the same reuse distances
+  // however many threads there are and however unfairly they are scheduled.
+  absl::Span<const uint64_t> next_stretch();
+
+  std::unique_ptr<Contender> cache_;
+  Mix mix_;
+  absl::Span<const uint64_t> stream_;
+  alignas(64) std::atomic<size_t> stretches_taken_{0};  // Pairs with nothing.
+};
+
+}  // namespace shardcache::bench
+
+#endif  // SHARDCACHE_BENCH_SUITE_SPEED_H_

@@ -1,0 +1,22 @@
+// Reads the trace that a command line names.
+
+#ifndef SHARDCACHE_BENCH_TRACE_FILE_H_
+#define SHARDCACHE_BENCH_TRACE_FILE_H_
+
+#include <string>
+
+#include "bench/common/command.h"
+#include "bench/trace/reader.h"
+
+namespace shardcache::bench {
+
+// From --column and --field.
+TraceFormat trace_format(const Arguments& arguments);
+
+// "-" is standard input. A compressed file is read through its decompressor.
+// Shows progress and warnings on standard error. Errors name the file.
+Trace load_trace(const std::string& path, const TraceFormat& format);
+
+}  // namespace shardcache::bench
+
+#endif  // SHARDCACHE_BENCH_TRACE_FILE_H_
