@@ -7,6 +7,7 @@
 #include "absl/numeric/bits.h"
 #include "shardcache/internal/mix.h"
 #include "src/runtime.h"
+#include "src/stat_fields.h"
 
 namespace shardcache::internal {
 
@@ -26,22 +27,12 @@ void Counters::add_shared(Kind kind) noexcept {
 }
 
 Stats Counters::sum() const noexcept {
-  const auto total = [this](Kind kind) {
-    uint64_t count = 0;
-    for (const Stripe& stripe : stripes_) {
-      count += stripe.counts[kind].load(kRelaxed);
-    }
-    return count;
-  };
   Stats stats;
-  stats.hits = total(kHits);
-  stats.misses = total(kMisses);
-  stats.puts = total(kPuts);
-  stats.evictions = total(kEvictions);
-  stats.expirations = total(kExpirations);
-  stats.loads = total(kLoads);
-  stats.load_failures = total(kLoadFailures);
-  stats.listener_failures = total(kListenerFailures);
+  for (const Stripe& stripe : stripes_) {
+    for (size_t kind = 0; kind < kKinds; ++kind) {
+      stats.*kStatFields[kind].member += stripe.counts[kind].load(kRelaxed);
+    }
+  }
   return stats;
 }
 

@@ -31,6 +31,7 @@
 #include "shardcache/load_error.h"
 #include "shardcache/options.h"
 #include "shardcache/shared_mutex.h"
+#include "shardcache/sizing_advice.h"
 #include "shardcache/stale.h"
 #include "shardcache/stats.h"
 
@@ -238,6 +239,7 @@ class Cache {
   void set_capacity(size_t capacity) {
     internal::change_all(store(), [&](Change& change) {
       store().shards().set_capacity(capacity, change);
+      store().advisor().note_resize();
     });
   }
 
@@ -282,6 +284,14 @@ class Cache {
   size_t capacity() const { return store().evictor().budget().capacity(); }
   size_t shard_count() const { return store().shard_count(); }
   Stats stats() const { return store().counters().sum(); }
+
+  // The hit ratios that other capacities would have had, over the lookups since
+  // construction or since the number of entries that fit last changed by half.
+  // Fails with kUnavailable while there are too few samples, and with
+  // kFailedPrecondition unless Options::sizing_advice is set.
+  absl::StatusOr<SizingAdvice> sizing_advice() const {
+    return store().advisor().advise();
+  }
 
  private:
   friend internal::Access;

@@ -132,6 +132,7 @@ class LoadingCache : private Cache<K, V, Hash, Eq, Mutex> {
   using Base::set_capacity;
   using Base::shard_count;
   using Base::size;
+  using Base::sizing_advice;
   using Base::stats;
   using Base::trim_to;
   using Base::try_get_or_load;

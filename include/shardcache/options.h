@@ -84,6 +84,12 @@ struct Options {
   // from refreshes. No lock is held. What it throws itself is dropped. Set or
   // not, Stats counts these failures.
   std::function<void(std::exception_ptr)> on_error = nullptr;
+
+  // Samples lookups for Cache::sizing_advice(). It follows about sizing_samples
+  // keys (64 to 4096) for each capacity's worth, in 56 bytes each plus 6 KiB.
+  // Fewer are faster and less exact.
+  bool sizing_advice = false;
+  size_t sizing_samples = 1024;
 };
 
 }  // namespace shardcache

@@ -4,6 +4,8 @@
 #define SHARDCACHE_STATS_H_
 
 #include <cstdint>
+#include <iosfwd>
+#include <string>
 
 namespace shardcache {
 
@@ -34,6 +36,18 @@ struct Stats {
                : static_cast<double>(hits) / static_cast<double>(lookups);
   }
 };
+
+// What happened between two readings. A field never goes below 0.
+Stats operator-(Stats later, const Stats& earlier) noexcept;
+
+bool operator==(const Stats& a, const Stats& b) noexcept;
+inline bool operator!=(const Stats& a, const Stats& b) noexcept {
+  return !(a == b);
+}
+
+// One line: "hit_ratio=75.0% hits=3 misses=1 puts=1 ...".
+std::string to_string(const Stats& stats);
+std::ostream& operator<<(std::ostream& out, const Stats& stats);
 
 }  // namespace shardcache
 

@@ -60,7 +60,9 @@ ABSL_ATTRIBUTE_ALWAYS_INLINE inline bool read(S& store, const Q& key,
                                               Live&& live,
                                               Expired&& expired = {}) {
   const CallScope scope(&store);
-  const bool hit = read_at<kKind>(store, store.locate(key), key, live, expired);
+  const auto place = store.locate(key);
+  const bool hit = read_at<kKind>(store, place, key, live, expired);
+  if (kKind != Lookup::kPeek) store.advisor().note_lookup(place.hash);
   if (kKind == Lookup::kUse || (kKind == Lookup::kUseOrGo && hit)) {
     store.counters().add(hit ? Counters::kHits : Counters::kMisses);
   }

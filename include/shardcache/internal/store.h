@@ -11,6 +11,7 @@
 #include "absl/base/optimization.h"
 #include "absl/base/thread_annotations.h"
 #include "shardcache/hash.h"
+#include "shardcache/internal/advisor.h"
 #include "shardcache/internal/call_scope.h"
 #include "shardcache/internal/counters.h"
 #include "shardcache/internal/entry.h"
@@ -60,6 +61,8 @@ class Store {
         counters_(shard_count_),
         shards_(options.capacity, shard_count_, options.policy,
                 options.keep_stale_for),
+        advisor_(options.sizing_advice, options.sizing_samples,
+                 shards_.evictor(), counters_, options.weigher != nullptr),
         lifetimes_({options.expire_after_write, options.expire_after_access,
                     options.keep_stale_for, refresh_after, jitter,
                     std::move(options.clock)}),
@@ -73,6 +76,7 @@ class Store {
   ShardSet<Mutex>& shards() noexcept { return shards_; }
   Evictor& evictor() noexcept { return shards_.evictor(); }
   Counters& counters() noexcept { return counters_; }
+  Advisor& advisor() noexcept { return advisor_; }
   Lifetimes& lifetimes() noexcept { return lifetimes_; }
   const Reporter<K, V>& reporter() const noexcept { return reporter_; }
   const std::shared_ptr<Tether>& tether() const noexcept { return tether_; }
@@ -170,6 +174,7 @@ class Store {
   const size_t shard_count_;
   Counters counters_;
   ShardSet<Mutex> shards_;
+  Advisor advisor_;
   Lifetimes lifetimes_;
   const decltype(Options<K, V>::weigher) weigher_;
   const decltype(Options<K, V>::ttl_of) ttl_of_;
