@@ -8,6 +8,15 @@
 
 namespace shardcache::internal {
 
+Failure abandoned_load() noexcept {
+  Failure failure;
+  failure.exception = capture([&] {
+    failure.status = absl::AbortedError(
+        "shardcache: the get_all that was to load this key failed on another");
+  });
+  return failure;
+}
+
 std::optional<Failure> FlightBase::wait(Runtime& runtime, Duration timeout) {
   const WaitGraph::Result result =
       runtime.waits.wait(landed_, loader_, timeout);

@@ -23,6 +23,12 @@ void Segment::store(Node* old, Node* fresh, Generation now) noexcept {
   order_->replace(old, fresh, now);
 }
 
+void Segment::substitute(Node* old, Node* fresh) noexcept {
+  index_.replace(old, fresh);
+  fresh->set_mark(old->mark());
+  NodeList::substitute(old, fresh);
+}
+
 void Segment::remove(Node* node, bool evicted) noexcept {
   weight_ -= node->weight();
   if (node->has<Timer>()) timers_.remove(node);

@@ -219,8 +219,9 @@ class Cache {
   }
 
   // Erases the entries for which matches(const K&, const V&) is true, and
-  // returns how many. A value that is written during the call may be missed. No
-  // load that was in flight when it began is stored without being tested.
+  // returns how many were live; values kept for get_stale are tested too. A
+  // value that is written during the call may be missed. No load that was in
+  // flight when it began is stored without being tested.
   template <class F>
   size_t erase_if(F&& matches) {
     return internal::erase_if(store(), matches);

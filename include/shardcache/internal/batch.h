@@ -59,22 +59,29 @@ class Batch {
 
   template <class F>
   absl::Status call(const F& batch_loader) {
-    std::vector<K> keys;
+    // A repeated key leads twice if its first load was invalidated in between.
     std::unordered_multimap<uint32_t, const Part*> by_hash;
+    const auto for_parts_of = [&](const K& key, uint32_t hash, auto&& work) {
+      const auto same_hash = by_hash.equal_range(hash);
+      for (auto it = same_hash.first; it != same_hash.second; ++it) {
+        if (store_.equal(it->second->load.key(), key)) work(*it->second);
+      }
+    };
+    std::vector<K> keys;
     for (const Part& part : led_) {
-      keys.push_back(part.load.key());
+      bool is_new = true;
+      for_parts_of(part.load.key(), part.load.key_hash(),
+                   [&](const Part&) { is_new = false; });
+      if (is_new) keys.push_back(part.load.key());
       by_hash.emplace(part.load.key_hash(), &part);
     }
-    auto pairs = batch_loader(keys);
+    const auto pairs = batch_loader(keys);
     if (!pairs.ok()) return pairs.status();
-    for (auto& [key, value] : *pairs) {
-      const auto same_hash =
-          by_hash.equal_range(store_.locate(key).node_hash());
-      for (auto it = same_hash.first; it != same_hash.second; ++it) {
-        if (!store_.equal(it->second->load.key(), key)) continue;
-        results_[it->second->position].value.emplace(std::move(value));
-        break;
-      }
+    for (const std::pair<K, V>& pair : *pairs) {
+      for_parts_of(pair.first, store_.locate(pair.first).node_hash(),
+                   [&](const Part& part) {
+                     results_[part.position].value.emplace(pair.second);
+                   });
     }
     return absl::NotFoundError("shardcache: the batch loader left out a key");
   }

@@ -18,6 +18,9 @@
 
 namespace shardcache::internal {
 
+// What waiters get if their leader leaves before it has called the loader.
+Failure abandoned_load() noexcept;
+
 // A Node, so that an Index can find it. The index holds no reference: the
 // thread that loads does, until it has taken the flight out of there.
 class FlightBase : public Node {

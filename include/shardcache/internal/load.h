@@ -63,15 +63,17 @@ class Load {
         hash_(other.hash_),
         found_(std::move(other.found_)),
         flight_(std::move(other.flight_)),
-        leads_(std::exchange(other.leads_, false)) {}
+        leads_(std::exchange(other.leads_, false)),
+        stored_(other.stored_) {}
   Load& operator=(Load&&) = delete;
 
   // A leader that an exception takes away must not strand its waiters.
   ~Load() {
-    if (leads_) fail({nullptr, absl::Status(absl::StatusCode::kAborted, "")});
+    if (leads_) fail(abandoned_load());
   }
 
   bool leads() const noexcept { return leads_; }
+  bool has_stored() const noexcept { return stored_; }
   // These two are for a leader.
   const K& key() const noexcept { return flight_->key; }
   uint32_t key_hash() const noexcept { return flight_->hash(); }
@@ -129,7 +131,7 @@ class Load {
       const WriteLock lock(shard);
       if (is_current(shard.segment)) {
         write.open(shard.segment, key_hash(), key());
-        write.store(shard.segment, terms);
+        stored_ = write.store(shard.segment, terms);
         // Left there only by a key that does not equal itself.
         if (write.flight() == nullptr) shard.segment.remove_load(flight_.get());
       }
@@ -166,6 +168,7 @@ class Load {
   Handle<V> found_;
   typename SharedFlight::Ptr flight_;
   bool leads_ = false;
+  bool stored_ = false;
 };
 
 // Gets a key that a lookup missed, with `load` as in Load::lead. Out of line,

@@ -45,6 +45,11 @@ class LoadingStore : public S {
     }
   }
 
+  void close() noexcept override {
+    S::close();
+    refresher_.drop_queued();
+  }
+
   // A hit, with its refresh if one is due.
   template <class Q>
   std::optional<V> find_and_refresh(const Q& key) {

@@ -35,7 +35,8 @@ struct Timer {
 // Comes with a Timer whose deadline slides with use.
 struct Slide {
   static constexpr Layout kBit = 2;
-  Tick limit = kNever;  // The deadline slides no further.
+  // The deadline slides no further. Written under the exclusive lock.
+  Tick limit = kNever;
 };
 
 // Left out for a weight of 1.
@@ -129,6 +130,10 @@ class Node : public Links {
     return has<Timer>() ? part<Timer>().deadline.load(kRelaxed) : kNever;
   }
   bool is_expired(Tick now) const noexcept { return deadline() <= now; }
+
+  bool can_slide() const noexcept {
+    return has<Slide>() && deadline() < part<Slide>().limit;
+  }
 
   static constexpr size_t size_of_parts(Layout layout) noexcept {
     return room_for<Timer>(layout) + room_for<Slide>(layout) +

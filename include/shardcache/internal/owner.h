@@ -36,9 +36,7 @@ class Owner {
 
  private:
   void close() noexcept {
-    if (store_ == nullptr) return;
-    store_->tether()->cut();
-    store_->discard_all();
+    if (store_ != nullptr) store_->close();
   }
 
   std::shared_ptr<S> store_;

@@ -19,6 +19,20 @@ struct IgnoreEntry {
   void operator()(const Node& /*entry*/, Tick /*now*/) const noexcept {}
 };
 
+// A reader that saw an earlier time may be about to push a sliding deadline,
+// which would bring the entry back after a miss. So such a miss is certain only
+// once the exclusive lock has let those readers finish and fixed the deadline.
+template <class S, class Q>
+ABSL_ATTRIBUTE_NOINLINE void stop_sliding(S& store, typename S::Place place,
+                                          const Q& key, Tick now) {
+  Shard<typename S::Lock>& shard = place.shard;
+  const WriteLock lock(shard);
+  Node* node = store.find(shard.segment.index(), place.node_hash(), key);
+  if (node != nullptr && node->can_slide() && node->is_expired(now)) {
+    node->part<Slide>().limit = node->deadline();
+  }
+}
+
 // Calls live(entry, now) or expired(entry, now) under the shard's lock, if the
 // key has an entry; `now` is kNoTime for one that needs no clock. Returns
 // whether it was live. If either throws, nothing has changed.
@@ -28,28 +42,28 @@ ABSL_ATTRIBUTE_ALWAYS_INLINE inline bool read_at(S& store,
                                                  const Q& key, Live& live,
                                                  Expired& expired) {
   Shard<typename S::Lock>& shard = place.shard;
-  for (Tick settled = kNoTime;;) {
+  for (;;) {
+    Tick now = kNoTime;
     {
       const ReadLock lock(shard);
       auto* entry = store.find(shard.segment.index(), place.node_hash(), key);
       if (entry == nullptr) return false;
-      const bool timed = entry->is_timed();
-      const Tick now =
-          ABSL_PREDICT_FALSE(timed) ? store.lifetimes().now() : kNoTime;
-      if (ABSL_PREDICT_TRUE(!timed || !entry->is_expired(now))) {
+      bool is_live = true;
+      if (ABSL_PREDICT_FALSE(entry->is_timed())) {
+        now = store.lifetimes().now();
+        is_live = !entry->is_expired(now);
+      }
+      if (ABSL_PREDICT_TRUE(is_live)) {
         live(*entry, now);
         if (kKind != Lookup::kPeek) store.touch(shard.segment, *entry, now);
         return true;
       }
-      if (!entry->template has<Slide>() || entry->is_expired(settled)) {
+      if (!entry->can_slide() && entry->is_expired(now)) {
         expired(*entry, now);
         return false;
       }
-      settled = now;
     }
-    // A reader that saw an earlier time may be about to push this deadline, and
-    // would bring the entry back after our miss. Wait for it, and look again.
-    const WriteLock barrier(shard);
+    stop_sliding(store, place, key, now);
   }
 }
 

@@ -3,7 +3,9 @@
 
 #include <exception>
 #include <functional>
+#include <map>
 #include <memory>
+#include <mutex>
 #include <optional>
 #include <utility>
 
@@ -69,7 +71,7 @@ class Refresher {
         executor_(std::move(executor)),
         back_off_(back_off) {}
 
-  // Called with no lock. Returns the new value if it was loaded right here.
+  // Called with no lock. Returns the new value if it was stored right here.
   ABSL_ATTRIBUTE_NOINLINE std::optional<V> refresh(Claim claim) {
     put_off(claim, claim.time());  // In case the task never runs.
     if (executor_ == nullptr) return reload(claim);
@@ -77,23 +79,53 @@ class Refresher {
     return std::nullopt;
   }
 
+  // Lets go of the entries whose tasks have not started.
+  void drop_queued() noexcept {
+    decltype(queued_) dropped;
+    const std::lock_guard lock(mutex_);
+    dropped.swap(queued_);
+  }
+
  private:
-  // Shared by the copies of one task, of which only the first to run acts.
-  struct Job {
-    explicit Job(Claim&& held) : claim(std::move(held)) {}
-    Claim claim;
-    Atomic<bool> started{false};  // Relaxed: only picks the one.
+  // Shared by the copies of one task. It holds no entry, since a task can
+  // outlive the cache and a value must not.
+  class Job {
+   public:
+    explicit Job(Refresher& owner)
+        : owner_(owner), tether_(owner.store_.tether()) {}
+    Job(const Job&) = delete;
+    Job& operator=(const Job&) = delete;
+    ~Job() {
+      tether_->run([this] { owner_.take_claim(this); });
+    }
+
+    void run() const noexcept {
+      tether_->run([this] {
+        if (const Claim claim = owner_.take_claim(this)) {
+          owner_.report(capture([&] { owner_.reload(claim); }));
+        }
+      });
+    }
+
+   private:
+    Refresher& owner_;
+    const std::shared_ptr<Tether> tether_;
   };
 
   void submit(Claim claim) {
-    executor_([this, tether = store_.tether(),
-               job = std::make_shared<Job>(std::move(claim))] {
-      if (job->started.exchange(true, kRelaxed)) return;
-      tether->run([&] {
-        const Claim held = std::move(job->claim);
-        report(capture([&] { reload(held); }));
-      });
-    });
+    const auto job = std::make_shared<const Job>(*this);
+    {
+      const std::lock_guard lock(mutex_);
+      queued_.try_emplace(job.get(), std::move(claim));
+    }
+    executor_([job] { job->run(); });
+  }
+
+  // An empty claim, except for a job's first call.
+  Claim take_claim(const Job* job) noexcept {
+    const std::lock_guard lock(mutex_);
+    auto held = queued_.extract(job);
+    return held.empty() ? Claim() : std::move(held.mapped());
   }
 
   std::optional<V> reload(const Claim& claim) {
@@ -110,6 +142,8 @@ class Refresher {
       }));
       report(outcome.failure.as_exception());
     }
+    // A value that was not stored would be newer than later calls get.
+    if (!load->has_stored()) return std::nullopt;
     return std::move(outcome.value);
   }
 
@@ -128,6 +162,8 @@ class Refresher {
   const Loader& loader_;
   const Executor executor_;
   const BackOff back_off_;
+  PlainMutex mutex_;
+  std::map<const Job*, Claim> queued_;  // Guarded by mutex_.
 };
 
 }  // namespace shardcache::internal

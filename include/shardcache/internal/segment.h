@@ -62,6 +62,9 @@ class Segment {
   // Takes over a reference to `fresh`, and gives the caller that of `old`,
   // which may be null.
   void store(Node* old, Node* fresh, Generation now) noexcept;
+  // As store(), but no use: `fresh` takes the very place of `old`. The two
+  // weigh the same, and neither has a Timer.
+  void substitute(Node* old, Node* fresh) noexcept;
   // Gives the caller the segment's reference. See Order::remove for `evicted`.
   void remove(Node* node, bool evicted) noexcept;
   // Takes constant time. Loads stay.

@@ -71,7 +71,13 @@ class Store {
         reporter_(options) {}
   Store(const Store&) = delete;
   Store& operator=(const Store&) = delete;
-  ~Store() { discard_all(); }
+  virtual ~Store() { discard_all(); }
+
+  // Ends background work and releases all values, while the cache still works.
+  virtual void close() noexcept {
+    tether_->cut();
+    discard_all();
+  }
 
   ShardSet<Mutex>& shards() noexcept { return shards_; }
   Evictor& evictor() noexcept { return shards_.evictor(); }
@@ -157,6 +163,7 @@ class Store {
     return entry;
   }
 
+ private:
   // Releases every entry without a report. Values' destructors may call the
   // cache, and what they store goes too.
   void discard_all() noexcept {
@@ -168,7 +175,6 @@ class Store {
     }
   }
 
- private:
   Hash hash_;
   Eq eq_;
   const size_t shard_count_;

@@ -20,6 +20,8 @@ auto change_all(S& store, F&& work) {
   return work(change);
 }
 
+// A walk that invalidates also sees the values that could be served as stale.
+// A load has no value to see yet, so all of them are invalidated.
 enum class Loads { kLeave, kInvalidate };
 
 // References to one shard's live entries, newest first.
@@ -33,7 +35,10 @@ std::vector<typename S::StoredEntry::Ptr> snapshot(
   const Tick now = store.lifetimes().now_if_timed();
   entries.reserve(shard.segment.size());
   for (Node* node : shard.segment.list(store.evictor().generation())) {
-    if (node->is_expired(now)) continue;
+    if (loads == Loads::kInvalidate ? !store.lifetimes().is_kept(*node, now)
+                                    : node->is_expired(now)) {
+      continue;
+    }
     entries.push_back(static_cast<typename S::StoredEntry*>(node)->share());
   }
   if (loads == Loads::kInvalidate) shard.segment.remove_all_loads();
@@ -50,7 +55,6 @@ void walk(S& store, Loads loads, F&& visit) {
   }
 }
 
-// A load has no value to match yet, so all of them are invalidated.
 template <class S, class F>
 size_t erase_if(S& store, F& matches) {
   size_t count = 0;

@@ -51,6 +51,8 @@ class Write {
     flight_ = store_.find_flight(segment, hash, key);
     return old_ == nullptr || old_->is_expired(change_.now) ? nullptr : old_;
   }
+  // The key's entry, live or not.
+  const Node* old() const noexcept { return old_; }
   // The key's load, which a store or an erase invalidates.
   Flight<K, V>* flight() const noexcept { return flight_; }
 
@@ -204,7 +206,7 @@ bool erase(S& store, const Q& key, const Node* only = nullptr) {
   Shard<typename S::Lock>& shard = place.shard;
   const WriteLock lock(shard);
   const Node* live = write.open(shard.segment, place.node_hash(), key);
-  if (only != nullptr && live != only) return false;
+  if (only != nullptr && write.old() != only) return false;
   write.erase(shard.segment, RemovalCause::kErased);
   return live != nullptr;
 }
