@@ -44,7 +44,7 @@ Budget::Budget(size_t capacity, size_t accounts)
     : limit_(capacity), capacity_(capacity), accounts_(accounts) {}
 
 size_t Budget::total() const noexcept {
-  if (const size_t used = used_.load(kRelaxed); used != kInLedger) return used;
+  if (const size_t used = used_.load(kAcquire); used != kInLedger) return used;
   const std::lock_guard lock(mutex_);
   if (const size_t used = used_.load(kRelaxed); used != kInLedger) return used;
   Amount total = ledger_;
@@ -90,7 +90,7 @@ void Budget::refund(size_t account, Amount weight) noexcept {
 }
 
 Amount Budget::excess(size_t target) noexcept {
-  Amount total = used_.load(kRelaxed);
+  Amount total = used_.load(kAcquire);
   if (total == kInLedger) {
     const OpenLedger open(*this);
     recall();
@@ -100,9 +100,9 @@ Amount Budget::excess(size_t target) noexcept {
 }
 
 bool Budget::refund_if_over(size_t target, size_t weight) noexcept {
-  for (size_t used = used_.load(kRelaxed); used != kInLedger;) {
+  for (size_t used = used_.load(kAcquire); used != kInLedger;) {
     if (used <= std::min(target, limit())) return false;
-    if (used_.compare_exchange_weak(used, used - weight, kRelaxed)) return true;
+    if (used_.compare_exchange_weak(used, used - weight, kAcquire)) return true;
   }
   const OpenLedger open(*this);
   recall();
@@ -114,13 +114,8 @@ bool Budget::refund_if_over(size_t target, size_t weight) noexcept {
 void Budget::set_limit(size_t limit) noexcept {
   const OpenLedger open(*this);
   recall();
-  limit_.store(limit, kRelaxed);
+  limit_.store(limit, kRelease);
   if (limit > capacity()) capacity_.store(limit, kRelease);
-}
-
-void Budget::confirm_limit(size_t limit) noexcept {
-  const std::lock_guard lock(mutex_);
-  if (limit == this->limit()) capacity_.store(limit, kRelease);
 }
 
 bool Budget::has_room_to_lend(Amount total) const noexcept {

@@ -137,7 +137,7 @@ bool Evictor::expire(Segment& segment, int steps, Change& change) noexcept {
   return steps == 0;
 }
 
-void Evictor::make_room(Segment& segment, const Node* fresh, size_t growth,
+void Evictor::make_room(Segment& segment, Node* fresh, size_t growth,
                         Change& change) noexcept {
   const auto local_victim = [&]() -> Node* {
     const Victim victim = next_victim(segment, fresh, change.now);
@@ -152,9 +152,12 @@ void Evictor::make_room(Segment& segment, const Node* fresh, size_t growth,
   }
   if (!budget_.charge(segment.number(), growth)) return;
   change.debt = growth;
+  // A resize since the caller's check has made it too heavy.
+  if (!admits(fresh->weight())) victim = fresh;
   for (int evicted = 1; victim != nullptr; ++evicted) {
-    if (!pay_with(segment, victim, SIZE_MAX, change) || evicted == kBatch)
+    if (!pay_with(segment, victim, SIZE_MAX, change) || evicted == kBatch) {
       return;
+    }
     victim = local_victim();
   }
 }

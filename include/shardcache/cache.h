@@ -54,7 +54,8 @@ namespace shardcache {
 // it was. Those from on_removal go to on_error.
 //
 // K needs Hash and Eq. Keys and values may be move-only, except in the calls
-// that return or keep a copy. Mutex is any type that meets the standard's
+// that return or keep a copy. Which of two equal keys an entry keeps is not
+// specified. Mutex is any type that meets the standard's
 // SharedMutex requirements.
 template <class K, class V, class Hash = DefaultHash<K>,
           class Eq = DefaultEq<K>, class Mutex = SharedMutex>

@@ -37,8 +37,10 @@ class Budget {
 
   // True only if it is certain that `weight` more would pass the limit.
   bool lacks_room_for(size_t weight) const noexcept {
-    const size_t used = used_.load(kRelaxed);
-    return used != kInLedger && Amount(used) + weight > limit();
+    // The limit is read on both sides, so that the two held at one moment.
+    const size_t most = limit_.load(kAcquire);
+    const size_t used = used_.load(kAcquire);
+    return used != kInLedger && Amount(used) + weight > most && most == limit();
   }
 
   // Calls for one account do not overlap. charge() returns whether the total is
@@ -52,9 +54,9 @@ class Budget {
   // for one overdraft.
   bool refund_if_over(size_t target, size_t weight) noexcept;
 
-  // The caller evicts the excess, and then confirms.
+  // The caller evicts the excess and confirms, before anyone sets another.
   void set_limit(size_t limit) noexcept;
-  void confirm_limit(size_t limit) noexcept;
+  void confirm_limit() noexcept { capacity_.store(limit(), kRelease); }
 
  private:
   class OpenLedger;
@@ -75,12 +77,15 @@ class Budget {
 
   // Written under mutex_. set_limit() then passes used_ through the ledger, so
   // a charge either is in the total that its caller sees or acquires the limit.
+  // Its release store keeps lacks_room_for() from pairing it with an older
+  // total.
   Atomic<size_t> limit_;
   // Its release store shows the evictions that made room to whoever reads it.
   Atomic<size_t> capacity_;
   std::vector<Account> accounts_;
 
-  // The total, or kInLedger. Charges acquire from OpenLedger's release store.
+  // The total, or kInLedger. Whoever compares it with the limit acquires from
+  // OpenLedger's release store, and so sees a limit that is no older.
   alignas(kCacheLine) Atomic<size_t> used_{0};
 
   mutable PlainMutex mutex_;

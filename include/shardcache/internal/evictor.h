@@ -76,7 +76,7 @@ class Evictor {
  private:
   Victim next_victim(Segment& segment, const Node* keep, Tick now) noexcept;
   bool expire(Segment& segment, int steps, Change& change) noexcept;
-  void make_room(Segment& segment, const Node* fresh, size_t growth,
+  void make_room(Segment& segment, Node* fresh, size_t growth,
                  Change& change) noexcept;
   bool pay_with(Segment& segment, Node* victim, size_t target,
                 Change& change) noexcept;

@@ -43,7 +43,7 @@ class Order {
   virtual void add(Node* node, Generation now) noexcept = 0;
   // A new value for the same key, which counts as a use.
   virtual void replace(Node* old, Node* fresh, Generation now) noexcept = 0;
-  // `evicted` is true only for the node that victim() has just returned.
+  // `evicted` says that the node goes to make room.
   virtual void remove(Node* node, bool evicted) noexcept = 0;
 
   // The entry to evict next, which is never `keep`; no node only if there is no

@@ -58,6 +58,7 @@ ABSL_ATTRIBUTE_ALWAYS_INLINE inline bool read_at(S& store,
         if (kKind != Lookup::kPeek) store.touch(shard.segment, *entry, now);
         return true;
       }
+      // In this order: a deadline that has stopped is the final one.
       if (!entry->can_slide() && entry->is_expired(now)) {
         expired(*entry, now);
         return false;

@@ -3,6 +3,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <mutex>
 #include <vector>
 
 #include "shardcache/duration.h"
@@ -48,6 +49,7 @@ class ShardSet {
   std::vector<Shard<Mutex>> shards_;
   const uint64_t count_;
   Evictor evictor_;
+  PlainMutex resizing_;  // Taken before any shard's lock.
 };
 
 template <class Mutex>
@@ -85,6 +87,7 @@ void ShardSet<Mutex>::trim_to(size_t weight, Change& change) {
 
 template <class Mutex>
 void ShardSet<Mutex>::set_capacity(size_t capacity, Change& change) {
+  const std::lock_guard one_at_a_time(resizing_);
   evictor_.budget().set_limit(capacity);
   if (capacity == 0) {
     // Weightless entries go too.
@@ -93,7 +96,7 @@ void ShardSet<Mutex>::set_capacity(size_t capacity, Change& change) {
     }
   }
   trim_to(SIZE_MAX, change);
-  evictor_.budget().confirm_limit(capacity);
+  evictor_.budget().confirm_limit();
 }
 
 template <class Mutex>
@@ -154,11 +157,7 @@ void ShardSet<Mutex>::empty(Shard<Mutex>& shard, RemovalCause cause,
   Segment::Remains remains;
   {
     const WriteLock<Mutex> lock(shard);
-    if (cause == RemovalCause::kErased) {
-      shard.segment.remove_all_loads();
-    } else if (evictor_.budget().limit() != 0) {
-      return;  // Another call has made room since.
-    }
+    if (cause == RemovalCause::kErased) shard.segment.remove_all_loads();
     evictor_.remove_all(shard.segment, remains);
   }
   while (Node* node = remains.nodes.pop_oldest()) {

@@ -6,6 +6,9 @@
 #ifndef SHARDCACHE_INTERNAL_WRITES_H_
 #define SHARDCACHE_INTERNAL_WRITES_H_
 
+#include <exception>
+#include <memory>
+#include <new>
 #include <optional>
 #include <type_traits>
 #include <utility>
@@ -159,40 +162,45 @@ bool put(S& store, typename S::Key&& key, typename S::Value&& value,
   return stored;
 }
 
+// Builds function(current) in the empty `out`, with no temporary to destroy.
+template <class V, class F>
+void call_into(std::optional<V>& out, F& function, const V* current) {
+  void* const place = &out;
+  const std::exception_ptr error =
+      capture([&] { ::new (place) std::optional<V>(function(current)); });
+  if (error == nullptr) return;
+  ::new (place) std::optional<V>();
+  std::rethrow_exception(error);
+}
+
 template <class S, class F>
 std::optional<typename S::Value> compute(S& store, const typename S::Key& key,
                                          F& function) {
-  using V = typename S::Value;
-  // Lets the function build its result where that outlives the lock.
-  struct Result {
-    Result(F& f, const V* current) : value(f(current)) {}
-    std::optional<V> value;
-  };
+  // Lies in the caller's place, so no copy can throw after the change.
+  std::optional<typename S::Value> result;
   ReportedChange change(store);
   Write write(store, change);
-  std::optional<Result> result;
+  const CallScope scope(&store);
+  const auto place = store.locate(key);
   {
-    const CallScope scope(&store);
-    const auto place = store.locate(key);
     Shard<typename S::Lock>& shard = place.shard;
-    {
-      const WriteLock lock(shard);
-      const auto* live = write.open(shard.segment, place.node_hash(), key);
-      result.emplace(function,
-                     live == nullptr ? nullptr : std::addressof(live->value));
-      if (const std::optional<V>& value = result->value; value.has_value()) {
-        const Terms terms = store.terms_for(place, key, *value, nullptr);
-        change.now = store.lifetimes().now_if_timed();
-        if (write.store(shard.segment, place, terms, key, *value)) {
-          store.counters().add(Counters::kPuts);
-        }
-      } else {
-        write.erase(shard.segment, RemovalCause::kErased);
+    const WriteLock lock(shard);
+    const auto* live = write.open(shard.segment, place.node_hash(), key);
+    call_into(result, function,
+              live == nullptr ? nullptr : std::addressof(live->value));
+    if (result.has_value()) {
+      const Terms terms = store.terms_for(place, key, *result, nullptr);
+      change.now = store.lifetimes().now_if_timed();
+      if (write.store(shard.segment, place, terms, key,
+                      std::as_const(*result))) {
+        store.counters().add(Counters::kPuts);
       }
+    } else {
+      write.erase(shard.segment, RemovalCause::kErased);
     }
-    write.finish(place);
   }
-  return std::move(result->value);
+  write.finish(place);
+  return result;
 }
 
 // Removes the key's entry; with `only`, just if it is that one. Returns whether
