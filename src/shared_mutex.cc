@@ -137,8 +137,8 @@ void SharedMutex::lock_shared_slow() noexcept {
   }
 }
 
-// Returns true if the writer handed this thread its claim or its place in the
-// count, and false if it is time to try again.
+// Returns true if this thread now has its claim or its place in the count, and
+// false if it is time to try again.
 bool SharedMutex::await_no_writer(bool exclusive, int& losses) noexcept {
   // Only the first round spins, or a thread could lose for ever without ever
   // queueing. Sleepers show that the writer is slow, and end the spin.
@@ -152,16 +152,22 @@ bool SharedMutex::await_no_writer(bool exclusive, int& losses) noexcept {
   sleeper.key = address();
   sleeper.wants_exclusive = exclusive;
   sleeper.losses = losses - 2;  // The spin and this round are not wake-ups.
-  runtime_->parking.park(sleeper, [this] {
-    // Relaxed: the bucket's mutex orders this with unlock_slow(), and a plain
-    // unlock() fails its exchange once the bit is set.
-    uint32_t state = state_.load(kRelaxed);
-    while ((state & kWriter) != 0) {
-      if (state_.compare_exchange_weak(state, state | kSleepers, kRelaxed)) {
-        return true;
+  // Takes the lock or joins the queue, so that every later loss is counted.
+  runtime_->parking.park(sleeper, [&] {
+    for (uint32_t state = state_.load(kRelaxed);;) {
+      if ((state & kWriter) != 0) {
+        // Relaxed: the bucket's mutex orders this with unlock_slow(), and a
+        // plain unlock() fails its exchange once the bit is set.
+        if (state_.compare_exchange_weak(state, state | kSleepers, kRelaxed)) {
+          return true;
+        }
+      } else if (state_.compare_exchange_weak(
+                     state, state + (exclusive ? kWriter : kReader), kSeqCst,
+                     kRelaxed)) {
+        sleeper.granted = true;
+        return false;
       }
     }
-    return false;
   });
   return sleeper.granted;  // Ordered after the last owner by sleeper.woken.
 }

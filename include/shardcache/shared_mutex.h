@@ -19,8 +19,8 @@ namespace shardcache {
 //   so reads scale with cores. While they are common, it is a one-word lock.
 //   It switches between the two by itself.
 // - A waiter spins for a few microseconds and then sleeps.
-// - Against starvation, a waiting writer holds new readers back, and a sleeper
-//   that keeps losing the race is handed the lock.
+// - Nobody starves: a waiting writer holds new readers back, and a sleeper that
+//   keeps losing the race is handed the lock.
 // - Any number of threads may use it, at any point of their lives.
 //
 // If several shared objects each link the library statically, they can share a
