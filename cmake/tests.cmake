@@ -1,0 +1,27 @@
+# The unit tests, for those who package with CMake. The stress tests, examples
+# and benchmarks are built by Bazel only.
+
+shardcache_require(GTest::gtest_main
+  "The tests need GoogleTest (to leave them out: -DBUILD_TESTING=OFF)"
+  libgtest-dev GTest CONFIG)
+
+add_library(shardcache_test_deps INTERFACE)
+target_include_directories(shardcache_test_deps INTERFACE ${PROJECT_SOURCE_DIR})
+target_link_libraries(shardcache_test_deps
+  INTERFACE shardcache::background GTest::gtest)
+
+file(GLOB support_sources CONFIGURE_DEPENDS tests/support/*.cc)
+set(support shardcache_test_deps)
+if(support_sources)
+  add_library(shardcache_test_support STATIC ${support_sources})
+  target_link_libraries(shardcache_test_support PUBLIC shardcache_test_deps)
+  set(support shardcache_test_support)
+endif()
+
+file(GLOB test_sources CONFIGURE_DEPENDS tests/*_test.cc)
+foreach(source IN LISTS test_sources)
+  get_filename_component(name ${source} NAME_WE)
+  add_executable(${name} ${source})
+  target_link_libraries(${name} PRIVATE ${support} GTest::gtest_main)
+  add_test(NAME ${name} COMMAND ${name} WORKING_DIRECTORY ${PROJECT_SOURCE_DIR})
+endforeach()
