@@ -1,4 +1,8 @@
 // The primitives through which all of the library's threads meet.
+//
+// A test build may define SHARDCACHE_INTERNAL_OWN_SYNC and supply the first
+// group itself, to choose the order in which threads run. It cannot see a
+// primitive, fences included, that does not come from here.
 
 #ifndef SHARDCACHE_INTERNAL_SYNC_H_
 #define SHARDCACHE_INTERNAL_SYNC_H_
@@ -11,6 +15,8 @@
 
 namespace shardcache::internal {
 
+#ifndef SHARDCACHE_INTERNAL_OWN_SYNC
+
 template <class T>
 using Atomic = std::atomic<T>;
 using PlainMutex = std::mutex;
@@ -19,6 +25,9 @@ using Condition = std::condition_variable;
 // How many times a waiter calls relax() before it parks: a few microseconds,
 // which is longer than an ordinary write and about the price of parking.
 inline constexpr int kSpins = 200;
+
+// How many queues the sleeping threads of all locks are spread over.
+inline constexpr size_t kParkingBuckets = 256;
 
 // One turn of a spin loop.
 inline void relax() noexcept {
@@ -31,6 +40,8 @@ inline void relax() noexcept {
 
 // Lets another thread finish something short that this one depends on.
 inline void yield() noexcept { std::this_thread::yield(); }
+
+#endif  // SHARDCACHE_INTERNAL_OWN_SYNC
 
 inline constexpr size_t kCacheLine = 64;
 
