@@ -4,7 +4,6 @@
 #include <cstddef>
 #include <cstdint>
 #include <optional>
-#include <tuple>
 #include <vector>
 
 #include "shardcache/internal/adaptive_mark.h"
@@ -20,29 +19,47 @@ using adaptive_mark::kUsed;
 // generation of the entry's last use.
 constexpr uint8_t kGhostStamp = 0x7f;
 
-// LRU keeps nothing that has gone unused for a capacity's worth of inserts.
-constexpr Generation kLruReach = 16;
+// The generations in which a cache takes in as many entries as it holds.
+constexpr Generation kTurnover = 16;
+// Generations are short while a cache fills, and the tail stands still while
+// nothing is evicted. It is dragged along, so that shards start out level.
+constexpr Generation kOldestTail = 2 * kTurnover;
+// A short probation queue makes room for its own arrivals, unless its shard is
+// this much younger than others. Otherwise each chance burst of arrivals would
+// push proven entries out of another shard.
+constexpr Generation kProbationLead = kTurnover / 2;
+
+// Each queue may always keep this fraction of the shard's weight.
+constexpr uint64_t kLeastProbationDivisor = 64;
+constexpr uint64_t kLeastMainDivisor = 16;
+
+// What a returning key moves the probation limit by, in halves of its weight.
+constexpr uint64_t kStep = 4;
+// A key that no longer probation would have kept, and that never proved itself,
+// is weak evidence. Without it probation would stay long throughout a loop.
+constexpr uint64_t kWeakStep = 1;
+
 // How far an insert may turn the main queue to find an unused entry.
 constexpr int kRivalSteps = 4;
-// The return of a key that nothing short of a larger cache would have kept is
-// weak evidence, but without it probation would stay long throughout a loop.
-constexpr double kWeakEvidence = 0.125;
 // A shard has room to spare once it has taken this fraction of its weight
 // without evicting. Less can be the gap that one heavy victim left.
-constexpr size_t kSpareRoomDivisor = 16;
+constexpr uint64_t kSpareRoomDivisor = 16;
 
-// Weightless entries must still move along the queues.
-size_t weight_of(const Node& node) {
-  return std::max<size_t>(node.weight(), 1);
+// Weightless entries must still move along the queues, and sums must not wrap.
+uint64_t weight_of(const Node& node) {
+  return std::clamp<uint64_t>(node.weight(), 1, UINT32_MAX);
 }
 
 bool in_main(const Node& node) { return (node.mark() & kMain) != 0; }
 bool is_used(const Node& node) { return (node.mark() & kUsed) != 0; }
 
-// Wraps after four capacities of inserts, so a long-dead entry sometimes looks
-// young. That turns returning keys away for a few generations, and no more.
+// Wraps after four turnovers, so a long-dead entry can look young.
 Generation age_of(const Node& node, Generation now) {
   return (now - node.mark()) & kStamp;
+}
+
+Generation earlier(Generation generation, Generation by) {
+  return generation - std::min(generation, by);
 }
 
 Node* oldest_but(const NodeList& queue, const Node* keep) {
@@ -53,20 +70,20 @@ Node* oldest_but(const NodeList& queue, const Node* keep) {
 }  // namespace
 
 void AdaptiveOrder::add(Node* node, Generation now) noexcept {
-  now_ = std::max(now_, now);
+  advance(now);
+  if (size_++ == 0) {
+    tail_ = now_;
+    tail_fraction_ = 0;
+  }
   if (added_since_eviction_ > weight_ / kSpareRoomDivisor) spill();
 
-  const size_t weight = weight_of(*node);
+  const uint64_t weight = weight_of(*node);
   weight_ += weight;
   added_since_eviction_ += weight;
-  ghosts_.fit(++size_);
-  const double part = static_cast<double>(weight) /
-                      static_cast<double>(std::max(weight_, weight));
-  arrival_ += (static_cast<double>(now_) - arrival_) * part;
 
   const auto stamp = static_cast<uint8_t>(now_ & kStamp);
   const std::optional<uint8_t> ghost = ghosts_.take(node->hash());
-  if (ghost.has_value() && judge_return(*ghost, part)) {
+  if (ghost.has_value() && judge_return(*ghost, weight)) {
     node->set_mark(kMain | stamp);
     main_.push_newest(node);
   } else {
@@ -77,9 +94,9 @@ void AdaptiveOrder::add(Node* node, Generation now) noexcept {
 }
 
 void AdaptiveOrder::replace(Node* old, Node* fresh, Generation now) noexcept {
-  now_ = std::max(now_, now);
+  advance(now);
   // May wrap, and then subtracts.
-  const size_t gain = weight_of(*fresh) - weight_of(*old);
+  const uint64_t gain = weight_of(*fresh) - weight_of(*old);
   weight_ += gain;
   if (!in_main(*old)) probation_weight_ += gain;
   fresh->set_mark(
@@ -88,49 +105,52 @@ void AdaptiveOrder::replace(Node* old, Node* fresh, Generation now) noexcept {
 }
 
 void AdaptiveOrder::remove(Node* node, bool evicted) noexcept {
+  const uint64_t weight = weight_of(*node);
+  if (evicted) {
+    turn_tail(weight, now_);
+    added_since_eviction_ = 0;
+  }
+  note_departure(*node);
   NodeList::unlink(node);
-  weight_ -= weight_of(*node);
-  if (!in_main(*node)) probation_weight_ -= weight_of(*node);
+  weight_ -= weight;
   ghosts_.fit(--size_);
-  if (!evicted) return;
-  added_since_eviction_ = 0;
-  const Generation used = now_ - age_of(*node, now_);
-  ghosts_.add(node->hash(), static_cast<uint8_t>((node->mark() & kMain) |
-                                                 (used & kGhostStamp)));
+  // A proven key need not prove itself again each time its value expires.
+  if (evicted || (in_main(*node) && node->has<Timer>() && ghosts_.in_use())) {
+    ghosts_.add(node->hash(),
+                static_cast<uint8_t>((node->mark() & kMain) |
+                                     (last_use(*node) & kGhostStamp)));
+  }
 }
 
 Victim AdaptiveOrder::victim(const Node* keep, Generation now) noexcept {
-  now_ = std::max(now_, now);
+  advance(now);
+  const uint64_t limit = probation_limit();
   for (int steps = 1;; ++steps) {
     Node* node = oldest_but(main_, keep);
-    if (node == nullptr || exceeds_share(probation_weight_)) {
+    if (node == nullptr || probation_weight_ > limit) {
       if (Node* waiting = oldest_but(probation_, keep)) node = waiting;
     }
     if (node == nullptr) return {};
-    if (!is_used(*node) || steps == kMostSteps) return {node, oldest()};
+    if (!is_used(*node) || steps == kMostSteps) {
+      const bool leads = !in_main(*node) && limit <= weight_ / 2;
+      return {node, leads ? earlier(tail_, kProbationLead) : tail_};
+    }
+    turn_tail(weight_of(*node), last_use(*node));
     requeue_in_main(node);
   }
 }
 
-Generation AdaptiveOrder::oldest() const noexcept {
-  const auto arrival = static_cast<Generation>(arrival_);
-  const Node* next = main_.oldest();
-  if (next == nullptr) return arrival;
-  return std::max(arrival, now_ - std::min(now_, age_of(*next, now_)));
-}
-
 void AdaptiveOrder::list(Generation now, std::vector<Node*>& out) const {
   now = std::max(now, now_);
-  // The position breaks ties. Under clang 19, libstdc++ 12's std::stable_sort
-  // gives a deprecation warning.
-  std::vector<std::tuple<Generation, size_t, Node*>> by_age;
+  std::vector<std::vector<Node*>> by_age(kStamp + 1);
   for (const NodeList* queue : {&probation_, &main_}) {
     for (Node* n = queue->newest(); n != nullptr; n = queue->older_than(n)) {
-      by_age.emplace_back(age_of(*n, now), by_age.size(), n);
+      by_age[age_of(*n, now)].push_back(n);
     }
   }
-  std::sort(by_age.begin(), by_age.end());
-  for (const auto& item : by_age) out.push_back(std::get<Node*>(item));
+  for (const std::vector<Node*>& nodes : by_age) {
+    out.insert(out.end(), nodes.begin(), nodes.end());
+  }
 }
 
 void AdaptiveOrder::drain(NodeList& out) noexcept {
@@ -138,25 +158,74 @@ void AdaptiveOrder::drain(NodeList& out) noexcept {
   out.take_all(probation_);
 }
 
-bool AdaptiveOrder::judge_return(uint8_t ghost, double step) noexcept {
+uint64_t AdaptiveOrder::bounded_halves() const noexcept {
+  return std::clamp(target_halves_, 2 * (weight_ / kLeastProbationDivisor),
+                    2 * (weight_ - weight_ / kLeastMainDivisor));
+}
+
+void AdaptiveOrder::advance(Generation now) noexcept {
+  if (now <= now_) return;
+  now_ = now;
+  tail_ = std::max(tail_, earlier(now, kOldestTail));
+  if (lap_weight_ == 0) {
+    lap_start_ = now;
+    lap_weight_ = weight_ - probation_weight_;
+  }
+}
+
+// The queue is taken to be spread evenly from the tail to `generation`.
+void AdaptiveOrder::turn_tail(uint64_t weight, Generation generation) noexcept {
+  if (generation <= tail_) return;
+  tail_fraction_ += weight * (generation - tail_);
+  for (; tail_fraction_ >= weight_ && tail_ < generation; ++tail_) {
+    tail_fraction_ -= weight_;
+  }
+}
+
+Generation AdaptiveOrder::last_use(const Node& node) const noexcept {
+  return earlier(now_, age_of(node, now_));
+}
+
+Generation AdaptiveOrder::rival_age() const noexcept {
+  const Node& rival = *main_.oldest();
+  const Generation age = age_of(rival, now_);
+  // An unused entry cannot be younger than the lap. Taken at its word, a dead
+  // one would turn every returning key away for a whole turnover.
+  const bool wrapped =
+      lap_weight_ != 0 && !is_used(rival) && age < now_ - lap_start_;
+  return wrapped ? age + kStamp + 1 : age;
+}
+
+void AdaptiveOrder::note_departure(const Node& node) noexcept {
+  if (in_main(node)) {
+    lap_weight_ -= std::min(lap_weight_, weight_of(node));
+  } else {
+    probation_weight_ -= weight_of(node);
+  }
+}
+
+bool AdaptiveOrder::judge_return(uint8_t ghost, uint64_t weight) noexcept {
   for (int i = 0; i < kRivalSteps; ++i) {
     if (main_.empty() || !is_used(*main_.oldest())) break;
     requeue_in_main(main_.oldest());
   }
   const Generation age = (now_ - ghost) & kGhostStamp;
-  const bool admit = main_.empty() || age < age_of(*main_.oldest(), now_);
+  const bool admit = main_.empty() || age < rival_age();
 
-  if (admit && age < kLruReach) {
-    probation_share_ += step;
+  // LRU keeps an entry for a turnover, or longer if others are erased.
+  const Generation lru_reach = std::max(kTurnover, now_ - tail_);
+  target_halves_ = bounded_halves();
+  if (admit && age < lru_reach) {
+    target_halves_ += weight * kStep;
   } else {
-    probation_share_ -= (ghost & kMain) != 0 ? step : step * kWeakEvidence;
+    const uint64_t step = (ghost & kMain) != 0 ? kStep : kWeakStep;
+    target_halves_ -= std::min(target_halves_, weight * step);
   }
-  probation_share_ = std::clamp(probation_share_, kLeastShare, kMostShare);
   return admit;
 }
 
 void AdaptiveOrder::requeue_in_main(Node* node) noexcept {
-  if (!in_main(*node)) probation_weight_ -= weight_of(*node);
+  note_departure(*node);
   node->set_mark(kMain | (node->mark() & kStamp));
   main_.move_to_newest(node);
 }
@@ -165,14 +234,9 @@ void AdaptiveOrder::spill() noexcept {
   // Two for each insert, so that a backlog shrinks.
   for (int i = 0; i < 2 && !probation_.empty(); ++i) {
     Node* node = probation_.oldest();
-    if (!exceeds_share(probation_weight_ - weight_of(*node))) return;
+    if (probation_weight_ - weight_of(*node) <= probation_limit()) return;
     requeue_in_main(node);
   }
-}
-
-bool AdaptiveOrder::exceeds_share(size_t weight) const noexcept {
-  return static_cast<double>(weight) >
-         probation_share_ * static_cast<double>(weight_);
 }
 
 }  // namespace shardcache::internal

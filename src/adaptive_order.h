@@ -20,44 +20,61 @@ namespace shardcache::internal {
 // if that was later than the last use of the entry it would push out, which is
 // never so in a loop. Returns that LRU would have served lengthen probation,
 // and the others shorten it.
+//
+// The ages of its victims say nothing of whether a shard is too large: they
+// depend on which queue is giving way. So shards are compared by the age that
+// their victims would have if all entries stood in a single queue.
 class AdaptiveOrder final : public Order {
  public:
   void add(Node* node, Generation now) noexcept override;
   void replace(Node* old, Node* fresh, Generation now) noexcept override;
   void remove(Node* node, bool evicted) noexcept override;
   Victim victim(const Node* keep, Generation now) noexcept override;
-  Generation oldest() const noexcept override;
+  Generation oldest() const noexcept override { return tail_; }
   void list(Generation now, std::vector<Node*>& out) const override;
   void drain(NodeList& out) noexcept override;
 
-  // The part of the shard's weight that probation aims to hold.
-  double probation_share() const noexcept { return probation_share_; }
+  // The weight above which probation gives up the next victim.
+  uint64_t probation_limit() const noexcept { return bounded_halves() / 2; }
 
  private:
-  static constexpr double kLeastShare = 0.01;
-  static constexpr double kMostShare = 0.9;
-
-  // Decides whether a key with this ghost skips probation, and adapts the share
-  // in steps of `step`.
-  bool judge_return(uint8_t ghost, double step) noexcept;
+  uint64_t bounded_halves() const noexcept;
+  void advance(Generation now) noexcept;
+  // Takes `weight` off the old end of the single queue, and puts it back in at
+  // `generation`.
+  void turn_tail(uint64_t weight, Generation generation) noexcept;
+  Generation last_use(const Node& node) const noexcept;
+  // How long the oldest entry of the main queue has gone unused.
+  Generation rival_age() const noexcept;
+  // Keeps the books for an entry that leaves its place in either queue.
+  void note_departure(const Node& node) noexcept;
+  // Decides whether a key with this ghost skips probation, and adapts the
+  // target.
+  bool judge_return(uint8_t ghost, uint64_t weight) noexcept;
   // Moves an entry, from either queue, to the far end of the main queue.
   void requeue_in_main(Node* node) noexcept;
   // Lets unproven entries into the main queue, while there is room to spare.
   void spill() noexcept;
-  bool exceeds_share(size_t weight) const noexcept;
 
-  NodeList probation_;
   NodeList main_;
   GhostTable ghosts_;
-  size_t size_ = 0;
-  size_t weight_ = 0;  // Of both queues.
-  size_t probation_weight_ = 0;
-  size_t added_since_eviction_ = 0;  // A weight.
-  double probation_share_ = kLeastShare;
-  // A moving average of the generations in which the last weight_ came in.
-  double arrival_ = 0;
   // The latest that a call has brought; no mark is later.
   Generation now_ = 0;
+  // When the oldest entry of the single queue would have joined it.
+  Generation tail_ = 0;
+  // The oldest `lap_weight_` of the main queue has not moved since
+  // `lap_start_`.
+  Generation lap_start_ = 0;
+  uint64_t lap_weight_ = 0;
+
+  // What every insert writes lies together.
+  NodeList probation_;
+  size_t size_ = 0;
+  uint64_t weight_ = 0;  // Of both queues.
+  uint64_t probation_weight_ = 0;
+  uint64_t added_since_eviction_ = 0;  // A weight.
+  uint64_t tail_fraction_ = 0;         // Of a generation, times weight_.
+  uint64_t target_halves_ = 0;  // Twice the probation limit, before its bounds.
 };
 
 }  // namespace shardcache::internal

@@ -16,14 +16,11 @@ constexpr int kNoteBits = 8;
 }  // namespace
 
 void GhostTable::fit(size_t residents) noexcept {
-  // The spare bucket keeps the range open for the smallest shards.
-  if (2 * slots() >= 3 * residents &&
-      2 * slots() <= 7 * residents + 2 * kBucketSlots) {
-    return;
-  }
+  // The spare buckets keep the range open for the smallest shards.
+  const size_t most = 7 * residents / 2 + 2 * kBucketSlots;
+  if (in_use() && slots() >= residents && slots() <= most) return;
   pages_.reset();
-  // Near the top of the range, since a filling shard keeps growing.
-  buckets_ = 3 * residents / kBucketSlots + 1;
+  buckets_ = 2 * residents / kBucketSlots + 1;
 }
 
 void GhostTable::add(uint32_t hash, uint8_t note) noexcept {
@@ -40,17 +37,17 @@ void GhostTable::add(uint32_t hash, uint8_t note) noexcept {
     page.reset(new (std::nothrow) Bucket[length]());
     if (page == nullptr) return;
   }
-  Bucket& bucket = page[offset];
+  auto& bucket = page[offset].slots;
   std::copy_backward(bucket.begin(), bucket.end() - 1, bucket.end());
   bucket.front() = hash << kNoteBits | note;
 }
 
 std::optional<uint8_t> GhostTable::take(uint32_t hash) noexcept {
-  if (pages_ == nullptr) return std::nullopt;
+  if (!in_use()) return std::nullopt;
   const size_t index = bucket_of(hash);
   const Page& page = pages_[index / kPageBuckets];
   if (page == nullptr) return std::nullopt;
-  Bucket& bucket = page[index % kPageBuckets];
+  auto& bucket = page[index % kPageBuckets].slots;
   for (size_t i = 0; i < kBucketSlots; ++i) {
     const uint32_t slot = bucket[i];
     if (slot >> kNoteBits != hash || slot == 0) continue;

@@ -16,8 +16,9 @@ namespace shardcache::internal {
 // Any ghost may be forgotten, which is also how a failed allocation shows.
 class GhostTable {
  public:
-  // Keeps room for between 1.5 and 3.5 ghosts, of four bytes each, per
-  // resident entry. Leaving that range forgets every ghost.
+  // Sizes a table that is not in use for two ghosts, of four bytes each, per
+  // resident entry. One in use keeps its size while that gives between 1 and
+  // 3.5, and otherwise forgets every ghost and starts again.
   void fit(size_t residents) noexcept;
 
   void add(uint32_t hash, uint8_t note) noexcept;
@@ -25,6 +26,8 @@ class GhostTable {
   // Removes the ghost of `hash` and returns its note.
   std::optional<uint8_t> take(uint32_t hash) noexcept;
 
+  // Whether a ghost has been added since the table was last sized.
+  bool in_use() const noexcept { return pages_ != nullptr; }
   // How many ghosts there is room for.
   size_t slots() const noexcept { return buckets_ * kBucketSlots; }
 
@@ -32,8 +35,11 @@ class GhostTable {
   static constexpr size_t kBucketSlots = 8;
   static constexpr size_t kPageBuckets = 128;
 
-  // Newest first. A slot is `hash << 8 | note`, or 0 when it is empty.
-  using Bucket = std::array<uint32_t, kBucketSlots>;
+  // Aligned, so that it lies on one cache line.
+  struct alignas(kBucketSlots * sizeof(uint32_t)) Bucket {
+    // Newest first. A slot is `hash << 8 | note`, or 0 when it is empty.
+    std::array<uint32_t, kBucketSlots> slots;
+  };
   // NOLINTBEGIN(modernize-avoid-c-arrays): a vector cannot fail quietly.
   using Page = std::unique_ptr<Bucket[]>;
   using Directory = std::unique_ptr<Page[]>;

@@ -21,9 +21,7 @@ constexpr double kTableLoad = 0.62;
 
 // The smallest table, in slots, that a shard is worth. Smaller shards drift
 // apart in age, and have too few entries for a policy to learn from.
-double smallest_table(Policy policy) {
-  return policy == Policy::kLru ? 512 : 2048;
-}
+constexpr double kSmallestTable = 512;
 
 }  // namespace
 
@@ -43,11 +41,11 @@ size_t checked_shard_count(size_t capacity, size_t shards, Policy policy) {
                      : default_shard_count(capacity, policy, processor_count());
 }
 
-size_t default_shard_count(size_t capacity, Policy policy, size_t processors) {
+size_t default_shard_count(size_t capacity, Policy /*policy*/,
+                           size_t processors) {
   const auto wanted = static_cast<double>(std::clamp(
       kWantedPerProcessor * processors, kFewestWanted, kMaxShards / 2));
-  double count =
-      static_cast<double>(capacity) / (kTableLoad * smallest_table(policy));
+  double count = static_cast<double>(capacity) / (kTableLoad * kSmallestTable);
   while (count >= 2 * wanted) count /= 2;
   return std::max<size_t>(1, static_cast<size_t>(std::lround(count)));
 }
