@@ -21,6 +21,7 @@
 #include "shardcache/background.h"
 #include "shardcache/cache.h"
 #include "shardcache/loading_cache.h"
+#include "shardcache/metrics.h"
 
 #define EXPECT(condition) expect((condition), #condition)
 
@@ -57,6 +58,8 @@ void write_and_read(Lengths& cache) {
   EXPECT(cache.get_or_load("four", length_of) == 4);
   EXPECT(!cache.try_get_or_load("none", refuse).ok());
   EXPECT(cache.stats().hit_ratio() > 0);
+  EXPECT(!cache.sizing_advice().ok());
+  EXPECT(!shardcache::to_prometheus({metrics_of("lengths", cache)}).empty());
 }
 
 void list_and_remove(Lengths& cache) {
