@@ -1,0 +1,193 @@
+#include "tests/support/model.h"
+
+#include <algorithm>
+#include <cstddef>
+#include <cstdint>
+#include <optional>
+#include <utility>
+#include <vector>
+
+namespace shardcache::test {
+
+Model::Age Model::age_of(const Entry& entry) const {
+  if (now_ < entry.deadline) return Age::kLive;
+  return rules_.keep_stale == kForever ||
+                 now_ < entry.deadline + rules_.keep_stale
+             ? Age::kStale
+             : Age::kDead;
+}
+
+std::optional<Item> Model::peek(int key, Age age) const {
+  const auto found = positions_.find(key);
+  if (found == positions_.end() || age_of(*found->second) != age) return {};
+  return found->second->item;
+}
+
+std::optional<Item> Model::get(int key) {
+  const std::optional<Item> item = peek(key);
+  ++(item ? stats_.hits : stats_.misses);
+  if (item) {
+    const Position position = positions_.at(key);
+    entries_.splice(entries_.begin(), entries_, position);
+    position->deadline = std::min(position->latest, after(rules_.after_access));
+  }
+  return item;
+}
+
+bool Model::put(int key, const Item& item, std::optional<int64_t> ttl) {
+  const bool stored = store(key, item, ttl);
+  if (stored) ++stats_.puts;
+  return stored;
+}
+
+bool Model::erase(int key) {
+  const bool was_live = peek(key).has_value();
+  displace(key, RemovalCause::kErased);
+  return was_live;
+}
+
+void Model::clear() {
+  invalidate_loads();
+  while (!entries_.empty()) erase(entries_.front().key);
+}
+
+size_t Model::remove_expired() {
+  std::vector<int> dead;
+  for (const Entry& entry : entries_) {
+    if (age_of(entry) == Age::kDead) dead.push_back(entry.key);
+  }
+  for (const int key : dead) {
+    const Position position = positions_.at(key);
+    owed_[position->item.id] = {key, position->item.id, RemovalCause::kExpired};
+    unlink(position);
+  }
+  return dead.size();
+}
+
+bool Model::is_loading(int key) const {
+  return std::any_of(loads_.begin(), loads_.end(), [key](const Load& load) {
+    return load.key == key && load.wanted;
+  });
+}
+
+void Model::end_load(const std::optional<Item>& item) {
+  const Load load = loads_.back();
+  loads_.pop_back();
+  ++stats_.loads;
+  if (!item) {
+    ++stats_.load_failures;
+  } else if (load.wanted) {
+    store(load.key, *item, std::nullopt);
+  }
+}
+
+void Model::invalidate_loads() {
+  for (Load& load : loads_) load.wanted = false;
+}
+
+void Model::settle(const std::vector<Departure>& departures, size_t target) {
+  for (const Departure& departure : departures) {
+    if (const auto owed = owed_.find(departure.id); owed != owed_.end()) {
+      require(departure.key == owed->second.key, "left under another key");
+      require(departure.cause == owed->second.cause, "left with a wrong cause");
+      owed_.erase(owed);
+    } else {
+      follow(departure, target);
+    }
+    if (departure.cause == RemovalCause::kEvicted) ++stats_.evictions;
+    if (departure.cause == RemovalCause::kExpired) ++stats_.expirations;
+  }
+  require(owed_.empty(), "a value that had to leave was not reported");
+  require(!is_over(target), "too little was evicted");
+  stored_.reset();
+}
+
+std::vector<Departure> Model::explain(std::vector<const Entry*> missing) const {
+  // The last to go must have been needed, so the heaviest goes last, unless the
+  // order is laid down.
+  std::reverse(missing.begin(), missing.end());
+  const auto rank = [this](const Entry* entry) {
+    const bool live = age_of(*entry) == Age::kLive;
+    return std::pair(live && rules_.one_shard,
+                     live && rules_.exact_order ? 0 : entry->item.weight);
+  };
+  std::stable_sort(
+      missing.begin(), missing.end(),
+      [&](const Entry* a, const Entry* b) { return rank(a) < rank(b); });
+  std::vector<Departure> departures;
+  for (const auto& [id, departure] : owed_) departures.push_back(departure);
+  for (const Entry* entry : missing) {
+    departures.push_back({entry->key, entry->item.id,
+                          age_of(*entry) == Age::kLive
+                              ? RemovalCause::kEvicted
+                              : RemovalCause::kExpired});
+  }
+  return departures;
+}
+
+bool Model::store(int key, const Item& item, std::optional<int64_t> ttl) {
+  displace(key, RemovalCause::kReplaced);
+  const absl::int128 latest =
+      after(ttl.value_or(std::min(item.life, rules_.after_write)));
+  const absl::int128 deadline = std::min(latest, after(rules_.after_access));
+  if (deadline <= now_ || item.weight > rules_.capacity ||
+      rules_.capacity == 0) {
+    return false;
+  }
+  entries_.push_front({key, item, latest, deadline});
+  positions_[key] = entries_.begin();
+  weight_ += item.weight;
+  stored_ = item.id;
+  return true;
+}
+
+void Model::displace(int key, RemovalCause cause) {
+  for (Load& load : loads_) {
+    if (load.key == key) load.wanted = false;
+  }
+  const auto found = positions_.find(key);
+  if (found == positions_.end()) return;
+  const Entry& entry = *found->second;
+  if (age_of(entry) != Age::kLive) cause = RemovalCause::kExpired;
+  owed_[entry.item.id] = {key, entry.item.id, cause};
+  unlink(found->second);
+}
+
+// A departure that was the cache's own choice.
+void Model::follow(const Departure& departure, size_t target) {
+  const auto found = positions_.find(departure.key);
+  require(found != positions_.end() && found->second->item.id == departure.id,
+          "a value left twice, or was never stored");
+  require(stored_ != departure.id, "a write evicted its own value");
+  const Age age = age_of(*found->second);
+  require(departure.cause == (age == Age::kLive ? RemovalCause::kEvicted
+                                                : RemovalCause::kExpired),
+          "left unasked with a wrong cause");
+  require(age == Age::kDead || is_over(target),
+          "evicted while everything fitted");
+  if (age == Age::kLive && rules_.one_shard) {
+    require(std::all_of(entries_.begin(), entries_.end(),
+                        [this](const Entry& e) { return now_ < e.deadline; }),
+            "a live entry was evicted before an expired one");
+    require(!rules_.exact_order || entries_.back().key == departure.key,
+            "the victim was not the least recently used");
+  }
+  unlink(found->second);
+}
+
+void Model::unlink(Position position) {
+  weight_ -= position->item.weight;
+  positions_.erase(position->key);
+  entries_.erase(position);
+}
+
+bool Model::is_over(size_t target) const {
+  return weight_ > std::min(target, rules_.capacity) ||
+         (rules_.capacity == 0 && !entries_.empty());
+}
+
+absl::int128 Model::after(int64_t length) const {
+  return length == kForever ? absl::Int128Max() : now_ + length;
+}
+
+}  // namespace shardcache::test
