@@ -9,19 +9,20 @@
 #define SHARDCACHE_COMPAT_LAMERMAN_H_
 
 #include <cstddef>
+#include <functional>
 #include <optional>
 #include <stdexcept>
 #include <utility>
 
 #include "shardcache/cache.h"
-#include "shardcache/hash.h"
+#include "shardcache/internal/compat_keys.h"
 #include "shardcache/internal/compat_options.h"
 #include "shardcache/internal/errors.h"
 
 namespace shardcache::lamerman {
 
-template <class K, class V, class Hash = DefaultHash<K>,
-          class Eq = DefaultEq<K>>
+template <class K, class V, class Hash = internal::StandardHash<K>,
+          class Eq = std::equal_to<K>>
 class lru_cache {
  public:
   using key_value_pair_t = std::pair<K, V>;

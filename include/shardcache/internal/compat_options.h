@@ -23,8 +23,8 @@ Options<K, V> lru_options(size_t capacity, size_t shards) {
 // For the originals whose sizes are signed.
 inline size_t at_least(int64_t least, const char* name, int64_t value) {
   if (value < least) {
-    reject_option(name, std::to_string(least) + " or more, not " +
-                            std::to_string(value));
+    reject_option(
+        name, std::to_string(least) + " or more, not " + std::to_string(value));
   }
   return static_cast<size_t>(value);
 }

@@ -1,0 +1,119 @@
+// A thread-safe stand-in for the LRUCache of Tencent's MMKV. See
+// docs/migration.md.
+//
+//   shardcache::mmkv::LRUCache<std::string, int> ages(100);
+//   ages.insert("ada", 36);
+//   if (auto age = ages.get("ada")) use(*age);
+
+#ifndef SHARDCACHE_COMPAT_MMKV_H_
+#define SHARDCACHE_COMPAT_MMKV_H_
+
+#include <cstddef>
+#include <memory>
+#include <type_traits>
+#include <utility>
+
+#include "shardcache/cache.h"
+#include "shardcache/handle.h"
+#include "shardcache/internal/compat_edit.h"
+#include "shardcache/internal/compat_keys.h"
+#include "shardcache/internal/compat_options.h"
+#include "shardcache/internal/owner.h"
+
+namespace shardcache {
+namespace internal {
+
+// Whether F can be asked about argument types without compiling its body for
+// them, as a generic lambda's would be.
+template <class F, class = void>
+inline constexpr bool kHasOneSignature = !std::is_class_v<F>;
+template <class F>
+inline constexpr bool
+    kHasOneSignature<F, std::void_t<decltype(&F::operator())>> = true;
+
+}  // namespace internal
+
+namespace mmkv {
+
+template <class K, class V>
+class LRUCache {
+ public:
+  // One shard keeps exact LRU order; more let writers run side by side.
+  // NOLINTNEXTLINE(google-explicit-constructor): the original's is implicit.
+  LRUCache(size_t capacity, size_t shards = 1)
+      : cache_(internal::lru_options<K, V>(capacity, shards)) {}
+
+  void insert(K key, V value) { cache_.put(std::move(key), std::move(value)); }
+
+  // Null on a miss. The value is read-only, and stays valid and unchanged for
+  // as long as the handle lives.
+  Handle<V> get(const K& key) { return cache_.pin(key); }
+
+  // Does not count as a use.
+  bool contains(const K& key) const { return cache_.contains(key); }
+
+  size_t size() const { return cache_.size(); }
+  size_t capacity() const { return cache_.capacity(); }
+  void clear() { cache_.clear(); }
+
+  // Calls callback(K&, V&) or callback(V&) for each entry, newest first, and
+  // leaves the order as it is. The callback may call the cache.
+  //
+  // It gets copies. The value is stored when it returns, unless the key has
+  // been written or removed meanwhile. Such walks take turns with each other,
+  // and hold up no other call.
+  //
+  // A callback that is declared to take a const V& needs no copy of the value
+  // and no turn. It is the only kind that a move-only value can have.
+  template <class F>
+  void forEach(F&& callback) {
+    if constexpr (!std::is_copy_constructible_v<V>) {
+      static_assert(kTakes<F, const V>,
+                    "forEach cannot change a move-only value, which a handle "
+                    "may be reading: take a const V&, and insert a new value");
+      if constexpr (kTakes<F, const V>) cache_.for_each(with_key(callback));
+    } else if constexpr (only_reads<F>()) {
+      cache_.for_each(with_key(callback));
+    } else {
+      editor_->edit_all(internal::Access::store(cache_), with_key(callback));
+    }
+  }
+
+ private:
+  template <class F, class Value>
+  static constexpr bool kTakes =
+      std::disjunction_v<std::is_invocable<F&, K&, Value&>,
+                         std::is_invocable<F&, Value&>>;
+
+  template <class F>
+  static constexpr bool only_reads() {
+    if constexpr (internal::kHasOneSignature<std::decay_t<F>>) {
+      return kTakes<F, const V>;
+    } else {
+      return false;
+    }
+  }
+
+  // Either form of callback, as a function of a stored key and a value.
+  template <class F>
+  static auto with_key(F& callback) {
+    return [&callback](const K& stored, auto& value) {
+      if constexpr (std::is_invocable_v<F&, K&, decltype(value)>) {
+        K key = stored;
+        callback(key, value);
+      } else {
+        callback(value);
+      }
+    };
+  }
+
+  // On the heap, so that the cache can move.
+  std::unique_ptr<internal::Editor<K, V>> editor_ =
+      std::make_unique<internal::Editor<K, V>>();
+  internal::StandardCache<K, V> cache_;
+};
+
+}  // namespace mmkv
+}  // namespace shardcache
+
+#endif  // SHARDCACHE_COMPAT_MMKV_H_
