@@ -59,7 +59,7 @@ void ParkingLot::wake_all(uintptr_t key) noexcept {
 }
 
 ParkingLot::Bucket& ParkingLot::bucket_of(uintptr_t key) noexcept {
-  return buckets_[static_cast<size_t>(mix(key) >> (64 - kBucketBits))];
+  return buckets_[static_cast<size_t>(mix(key) >> 32) % kParkingBuckets];
 }
 
 }  // namespace shardcache::internal

@@ -55,8 +55,7 @@ class ParkingLot {
 
   Bucket& bucket_of(uintptr_t key) noexcept;
 
-  static constexpr int kBucketBits = 8;
-  std::array<Bucket, 1 << kBucketBits> buckets_{};
+  std::array<Bucket, kParkingBuckets> buckets_{};
 };
 
 }  // namespace shardcache::internal
