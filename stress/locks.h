@@ -1,0 +1,116 @@
+// What the tests of locks share, on free threads and under a Scheduler.
+
+#ifndef SHARDCACHE_STRESS_LOCKS_H_
+#define SHARDCACHE_STRESS_LOCKS_H_
+
+#include <atomic>
+#include <cstdint>
+#include <shared_mutex>
+
+#include "gtest/gtest.h"
+#include "shardcache/shared_mutex.h"
+#include "stress/crew.h"
+#include "stress/random.h"
+
+namespace shardcache::stress {
+
+// Whether this thread holds `mutex` in its reader slot, and not in the count.
+// The tests' only look inside the lock.
+inline bool is_held_in_slot(const SharedMutex& mutex) {
+  return internal::this_thread.slot_held_for == &mutex;
+}
+
+// Takes a read to find out.
+inline bool is_biased(SharedMutex& mutex) {
+  const std::shared_lock lock(mutex);
+  return is_held_in_slot(mutex);
+}
+
+// These return how many reads or writes it took.
+inline int read_until_biased(SharedMutex& mutex) {
+  int reads = 1;
+  while (!is_biased(mutex) && reads < 1'000'000) ++reads;
+  EXPECT_LT(reads, 1'000'000) << "reads do not bias the lock";
+  return reads;
+}
+inline int write_until_unbiased(SharedMutex& mutex) {
+  int writes = 0;
+  for (; is_biased(mutex) && writes < 100'000; ++writes) {
+    mutex.lock();
+    mutex.unlock();
+  }
+  EXPECT_LT(writes, 100'000) << "writes do not end the lock's bias";
+  return writes;
+}
+
+// A lock with data that shows when it fails to exclude.
+template <class Mutex>
+class Guarded {
+ public:
+  explicit Guarded(Crew& crew) : crew_(crew) {}
+
+  // Takes the lock in one of its four ways, of which two may fail.
+  void use(Random& random, uint32_t writes_one_in, uint32_t yields_one_in) {
+    const bool writes = random.one_in(writes_one_in);
+    if (!random.one_in(4)) {
+      writes ? mutex.lock() : mutex.lock_shared();
+    } else if (!(writes ? mutex.try_lock() : mutex.try_lock_shared())) {
+      return;
+    }
+    touch(writes, random.one_in(yields_one_in));
+    writes ? mutex.unlock() : mutex.unlock_shared();
+  }
+
+  // Requires the lock.
+  void touch(bool writes, bool yields) {
+    const int weight = writes ? kWriter : 1;
+    const int others = inside_.fetch_add(weight, std::memory_order_relaxed);
+    EXPECT_LT(others, writes ? 1 : kWriter) << "the lock did not exclude";
+    crew_.note_access(&version_, writes);
+    const uint64_t seen = version_;
+    if (yields) crew_.yield();
+    EXPECT_EQ(version_, seen);
+    if (writes) version_ = seen + 1;
+    inside_.fetch_sub(weight, std::memory_order_relaxed);
+  }
+
+  // How many writes there have been. Requires the lock.
+  uint64_t version() const { return version_; }
+
+  Mutex mutex;
+
+ private:
+  static constexpr int kWriter = 1 << 16;
+
+  Crew& crew_;
+  // Relaxed, so that only the lock orders the accesses to version_.
+  std::atomic<int> inside_{0};
+  uint64_t version_ = 0;
+};
+
+// Each of the threads takes the lock, and the last to hold it destroys it while
+// the others may still be inside their unlock. A sanitizer sees any later use.
+inline void destroy_after_last_unlock(Crew& crew, int threads, bool biased) {
+  auto* guarded = new Guarded<SharedMutex>(crew);
+  if (biased) read_until_biased(guarded->mutex);
+  std::atomic<int> arrived{0};  // Relaxed: the lock has to do the ordering.
+  crew.run(threads, [&](int thread) {
+    SharedMutex& mutex = guarded->mutex;
+    if (thread != 0) {
+      const bool writes = thread % 3 == 0;
+      writes ? mutex.lock() : mutex.lock_shared();
+      arrived.fetch_add(1, std::memory_order_relaxed);
+      guarded->touch(writes, /*yields=*/true);
+      return writes ? mutex.unlock() : mutex.unlock_shared();
+    }
+    while (arrived.load(std::memory_order_relaxed) != threads - 1) crew.yield();
+    mutex.lock();
+    guarded->touch(/*writes=*/true, /*yields=*/false);
+    mutex.unlock();
+    delete guarded;
+  });
+}
+
+}  // namespace shardcache::stress
+
+#endif  // SHARDCACHE_STRESS_LOCKS_H_

@@ -1,0 +1,277 @@
+// SharedMutex on free threads, beside the two other locks that a Cache takes.
+
+#include "shardcache/shared_mutex.h"
+
+#include <unistd.h>
+
+#include <array>
+#include <atomic>
+#include <boost/thread/barrier.hpp>
+#include <boost/thread/shared_mutex.hpp>
+#include <boost/thread/thread.hpp>
+#include <cstdint>
+#include <fstream>
+#include <mutex>
+#include <shared_mutex>
+#include <string>
+
+#include "gtest/gtest.h"
+#include "stress/crew.h"
+#include "stress/locks.h"
+#include "stress/random.h"
+#include "tests/support/seed.h"
+#include "tests/support/threads.h"
+
+namespace shardcache::stress {
+namespace {
+
+// The standard does not let a thread try a lock that it holds.
+template <template <class> class Lock, class Mutex>
+bool another_thread_gets(Mutex& mutex) {
+  bool got = false;
+  boost::thread([&] {
+    got = Lock<Mutex>(mutex, std::try_to_lock).owns_lock();
+  }).join();
+  return got;
+}
+
+struct BiasedMutex : SharedMutex {
+  BiasedMutex() { read_until_biased(*this); }
+};
+
+template <class Mutex>
+class AnyLockTest : public testing::Test {
+ protected:
+  FreeCrew crew_;
+  Guarded<Mutex> guarded_{crew_};
+  Mutex& mutex_ = guarded_.mutex;
+};
+
+using Locks = testing::Types<SharedMutex, BiasedMutex, std::shared_mutex,
+                             boost::shared_mutex>;
+TYPED_TEST_SUITE(AnyLockTest, Locks, );
+
+TYPED_TEST(AnyLockTest, WriterExcludesAll) {
+  {
+    const std::unique_lock lock(this->mutex_);
+    EXPECT_FALSE(another_thread_gets<std::unique_lock>(this->mutex_));
+    EXPECT_FALSE(another_thread_gets<std::shared_lock>(this->mutex_));
+  }
+  EXPECT_TRUE(another_thread_gets<std::unique_lock>(this->mutex_));
+  EXPECT_TRUE(another_thread_gets<std::shared_lock>(this->mutex_));
+}
+
+TYPED_TEST(AnyLockTest, ReaderExcludesOnlyWriters) {
+  {
+    const std::shared_lock lock(this->mutex_);
+    EXPECT_FALSE(another_thread_gets<std::unique_lock>(this->mutex_));
+    EXPECT_TRUE(another_thread_gets<std::shared_lock>(this->mutex_));
+  }
+  EXPECT_TRUE(another_thread_gets<std::unique_lock>(this->mutex_));
+}
+
+TYPED_TEST(AnyLockTest, ReadersHoldItSideBySide) {
+  constexpr int kReaders = 16;
+  boost::barrier all_inside(kReaders);
+  this->crew_.run(kReaders, [&](int) {
+    const std::shared_lock lock(this->mutex_);
+    all_inside.wait();
+    EXPECT_FALSE(another_thread_gets<std::unique_lock>(this->mutex_));
+  });
+}
+
+TYPED_TEST(AnyLockTest, ExcludesUnderContention) {
+  for (const uint32_t writes_one_in : {400, 20, 2}) {
+    for (const int threads : {2, 8, 64}) {
+      this->crew_.run(threads, [&](int thread) {
+        Random random(test::seed() * 100 + thread);
+        for (int use = 0; use < 16'000 / threads; ++use) {
+          this->guarded_.use(random, writes_one_in, /*yields_one_in=*/256);
+        }
+      });
+    }
+  }
+  EXPECT_GT(this->guarded_.version(), 0U);
+}
+
+// The parameter is whether the lock starts biased.
+class SharedMutexTest : public testing::TestWithParam<bool> {
+ protected:
+  SharedMutexTest() {
+    if (GetParam()) read_until_biased(mutex_);
+  }
+
+  void hold(bool writes) { writes ? mutex_.lock() : mutex_.lock_shared(); }
+  void release(bool writes) {
+    writes ? mutex_.unlock() : mutex_.unlock_shared();
+  }
+
+  // Returns once the thread sleeps in the kernel, waiting for the lock.
+  boost::thread start_waiter(bool writes) {
+    std::atomic<pid_t> id{0};
+    boost::thread waiter([this, writes, &id] {
+      id = gettid();
+      hold(writes);
+      guarded_.touch(writes, /*yields=*/false);
+      release(writes);
+    });
+    crew_.run(1, [&](int) {
+      while (id == 0 || !sleeps(id)) crew_.yield();
+    });
+    return waiter;
+  }
+
+  static bool sleeps(pid_t thread) {
+    std::string status;
+    std::ifstream file("/proc/self/task/" + std::to_string(thread) + "/stat");
+    std::getline(file, status);
+    return status.find(") S ") != std::string::npos;
+  }
+
+  // Others hold the lock without a break until thread 0 has had its turns.
+  void expect_turns(bool writes, bool others_write) {
+    constexpr int kOthers = 4;
+    std::atomic<int> started{0};
+    std::atomic<int> turns{0};
+    crew_.run(1 + kOthers, [&](int thread) {
+      if (thread != 0) ++started;
+      while (started != kOthers) crew_.yield();
+      const bool exclusive = thread == 0 ? writes : others_write;
+      while (turns < 10) {
+        hold(exclusive);
+        guarded_.touch(exclusive, /*yields=*/true);
+        release(exclusive);
+        if (thread == 0) ++turns;
+      }
+    });
+  }
+
+  FreeCrew crew_;
+  Guarded<SharedMutex> guarded_{crew_};
+  SharedMutex& mutex_ = guarded_.mutex;
+};
+
+TEST_P(SharedMutexTest, WaitersSleepBehindAWriterAndAllWake) {
+  mutex_.lock();
+  std::array waiters = {start_waiter(false), start_waiter(true),
+                        start_waiter(false), start_waiter(true)};
+  EXPECT_EQ(guarded_.version(), 0U);
+  mutex_.unlock();
+  crew_.run(waiters.size(), [&](int i) { waiters[i].join(); });
+  EXPECT_EQ(guarded_.version(), 2U);
+}
+
+TEST_P(SharedMutexTest, WriterSleepsBehindAReaderAndHoldsNewOnesBack) {
+  mutex_.lock_shared();
+  EXPECT_EQ(is_held_in_slot(mutex_), GetParam());
+  boost::thread writer = start_waiter(true);
+  crew_.run(1, [&](int) {
+    while (another_thread_gets<std::shared_lock>(mutex_)) crew_.yield();
+  });
+  EXPECT_EQ(guarded_.version(), 0U);
+  mutex_.unlock_shared();
+  crew_.run(1, [&](int) { writer.join(); });
+  EXPECT_EQ(guarded_.version(), 1U);
+}
+
+// The crew reports a thread that starves.
+TEST_P(SharedMutexTest, ReadersDoNotStarveAWriter) {
+  expect_turns(/*writes=*/true, /*others_write=*/false);
+}
+TEST_P(SharedMutexTest, WritersDoNotStarveAReader) {
+  expect_turns(/*writes=*/false, /*others_write=*/true);
+}
+TEST_P(SharedMutexTest, WritersDoNotStarveAWriter) {
+  expect_turns(/*writes=*/true, /*others_write=*/true);
+}
+
+TEST_P(SharedMutexTest, NestedReadsOfSeveralLocksEndInAnyOrder) {
+  for (size_t first = 0; first < 3; ++first) {
+    std::array<SharedMutex, 3> mutexes;
+    read_until_biased(mutexes[1]);
+    if (GetParam()) read_until_biased(mutexes[0]);
+    for (SharedMutex& mutex : mutexes) mutex.lock_shared();
+    for (size_t released = 0; released < 3; ++released) {
+      mutexes[(first + released) % 3].unlock_shared();
+      for (size_t i = 0; i < 3; ++i) {
+        EXPECT_EQ(
+            another_thread_gets<std::unique_lock>(mutexes[(first + i) % 3]),
+            i <= released);
+      }
+    }
+  }
+}
+
+TEST_P(SharedMutexTest, MayBeDestroyedStraightAfterUnlock) {
+  for (int round = 0; round < 60; ++round) {
+    destroy_after_last_unlock(crew_, 2 + round % 3, GetParam());
+  }
+}
+
+INSTANTIATE_TEST_SUITE_P(Starting, SharedMutexTest, testing::Bool(),
+                         [](const testing::TestParamInfo<bool>& biased) {
+                           return biased.param ? "Biased" : "Counted";
+                         });
+
+TEST(BiasTest, ComesAndGoesWhileOthersReadAndWrite) {
+  FreeCrew crew;
+  Guarded<SharedMutex> guarded(crew);
+  EXPECT_FALSE(is_biased(guarded.mutex));
+  std::atomic<bool> over{false};
+  crew.run(3, [&](int thread) {
+    Random random(test::seed() * 100 + thread);
+    if (thread != 0) {
+      // Now and then only, or their reads would outweigh the writes.
+      for (; !over.load(std::memory_order_relaxed); crew.yield()) {
+        guarded.use(random, /*writes_one_in=*/8, /*yields_one_in=*/4);
+      }
+      return;
+    }
+    for (int round = 0; round < 100; ++round) {
+      read_until_biased(guarded.mutex);
+      write_until_unbiased(guarded.mutex);
+    }
+    over.store(true, std::memory_order_relaxed);
+  });
+}
+
+TEST(BiasTest, ShortLivedThreadsPassTheirSlotsOn) {
+  FreeCrew crew;
+  Guarded<BiasedMutex> guarded(crew);
+  const auto read = [&] {
+    const std::shared_lock lock(guarded.mutex);
+    guarded.touch(/*writes=*/false, /*yields=*/false);
+    EXPECT_TRUE(is_held_in_slot(guarded.mutex));
+  };
+  crew.run(8, [&](int) {
+    for (uint32_t i = 0; i < internal::ThreadRegistry::kCapacity / 8 + 8; ++i) {
+      boost::thread(read).join();
+    }
+  });
+  EXPECT_TRUE(another_thread_gets<std::unique_lock>(guarded.mutex));
+}
+
+TEST(BiasTest, MoreThreadsThanSlots) {
+  constexpr int kThreads = internal::ThreadRegistry::kCapacity + 8;
+  FreeCrew crew;
+  Guarded<BiasedMutex> guarded(crew);
+  boost::barrier all_inside(kThreads);
+  std::atomic<int> in_slots{0};
+  test::run_threads(kThreads, [&](int) {
+    {
+      const std::shared_lock lock(guarded.mutex);
+      if (is_held_in_slot(guarded.mutex)) ++in_slots;
+      all_inside.wait();
+      // The first to leave are by now writers, and wait for all of these.
+      guarded.touch(/*writes=*/false, /*yields=*/false);
+    }
+    const std::unique_lock lock(guarded.mutex);
+    guarded.touch(/*writes=*/true, /*yields=*/false);
+  });
+  EXPECT_GT(in_slots, kThreads / 2);
+  EXPECT_LT(in_slots, kThreads);
+  EXPECT_EQ(guarded.version(), uint64_t{kThreads});
+}
+
+}  // namespace
+}  // namespace shardcache::stress
