@@ -70,7 +70,6 @@ OptimalBound::OptimalBound(const Trace& trace)
 }
 
 size_t OptimalBound::hits(size_t capacity) const {
-  if (capacity == 0) return 0;
   // An entry is known by its next use. One that has none is dropped at once,
   // since it would be the next victim anyway.
   PositionSet cached(next_use_.size());
@@ -81,13 +80,14 @@ size_t OptimalBound::hits(size_t capacity) const {
       ++hit_count;
       cached.erase(at);
       --size;
-    } else if (size == capacity) {
-      cached.erase(cached.max());
-      --size;
     }
     if (next_use_[at] < next_use_.size()) {
       cached.insert(next_use_[at]);
       ++size;
+    }
+    if (size > capacity) {
+      cached.erase(cached.max());
+      --size;
     }
   }
   return hit_count;

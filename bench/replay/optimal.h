@@ -11,8 +11,8 @@
 
 namespace shardcache::bench {
 
-// Belady's policy: every miss is stored, as a put is, and the victim is the
-// entry that is needed again latest.
+// Belady's policy: the victim is the entry that is needed again latest, which
+// may be the one that has just been loaded.
 class OptimalBound {
  public:
   explicit OptimalBound(const Trace& trace);

@@ -22,7 +22,7 @@ gzip -c loop.txt >"it's packed.gz"
 head -c 25 "it's packed.gz" >cut.gz
 
 expect 0 '^2,lru,9,0,0.00$' "$bin/replay" loop.txt --format csv
-expect 0 '^2,optimal,9,3,33.33$' "$bin/replay" --format=csv <loop.txt
+expect 0 '^2,optimal,9,4,44.44$' "$bin/replay" --format=csv <loop.txt
 expect 0 '^3,adaptive,9,6,66.67$' "$bin/replay" "it's packed.gz" --format csv
 expect 0 '1,000 .* 50.00%' "$bin/replay" log.csv --column key --capacities 1k --shards 4
 expect 0 '</svg>' "$bin/replay" loop.txt --format svg

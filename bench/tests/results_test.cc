@@ -26,15 +26,16 @@ size_t belady_by_search(const std::vector<uint32_t>& requests,
   size_t hits = 0;
   for (auto at = requests.begin(); at != requests.end(); ++at) {
     const auto sooner = [&](uint32_t a, uint32_t b) {
-      return std::find(at, requests.end(), a) <
-             std::find(at, requests.end(), b);
+      return std::find(at + 1, requests.end(), a) <
+             std::find(at + 1, requests.end(), b);
     };
     if (std::count(cached.begin(), cached.end(), *at) > 0) {
       ++hits;
-    } else if (cached.size() < capacity) {
+    } else {
       cached.push_back(*at);
-    } else if (capacity > 0) {
-      *std::max_element(cached.begin(), cached.end(), sooner) = *at;
+    }
+    if (cached.size() > capacity) {
+      cached.erase(std::max_element(cached.begin(), cached.end(), sooner));
     }
   }
   return hits;

@@ -233,7 +233,10 @@ class Reader {
     }
     if (place >= count)
       fail(absl::StrCat("no field ", place + 1, "; the row has ", count));
-    if (row.fields()[place].empty()) fail("the key is empty");
+    if (row.fields()[place].empty())
+      fail(
+          "the key is empty; remove rows that are not requests, such as "
+          "totals");
     add(row.fields()[place]);
   }
 
