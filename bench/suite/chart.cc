@@ -14,7 +14,7 @@
 namespace shardcache::bench {
 namespace {
 
-constexpr double kLabelWidth = 185;
+constexpr double kLabelWidth = 205;
 constexpr double kPanelWidth = 215;
 constexpr double kLongestBar = 165;
 constexpr double kTop = 72;
@@ -94,7 +94,7 @@ std::string headline_chart(const Section& headline) {
   Svg svg({width, top_of_row(rows.size()) + 4},
           title + ", by cache and workload");
   svg.text({8, 16}, title, {"start", 16, true});
-  svg.text({kLabelWidth + 20, 17},
+  svg.text({kLabelWidth + 10, 17},
            "Higher is better. Each panel has its own scale.", {"start", 12});
   svg.rectangle({width - 205, 10}, {22, kBarHeight},
                 {kGrey, kOneThreadOpacity});

@@ -75,26 +75,30 @@ std::vector<Section> choose_sections(std::vector<std::string> names) {
   return chosen;
 }
 
-std::vector<Cell*> choose_cells(std::vector<Section>& sections,
-                                const std::string& filter) {
+// Drops the other cells, and returns the names of those that match.
+std::vector<std::string> keep_matching(std::vector<Section>& sections,
+                                       const std::string& filter) {
   regex_t pattern;
   if (regcomp(&pattern, filter.c_str(), REG_EXTENDED | REG_NOSUB) != 0) {
     throw std::runtime_error("--filter is not a regular expression: " + filter);
   }
-  std::vector<Cell*> cells;
+  const auto differs = [&](const Cell& cell) {
+    return regexec(&pattern, cell.name.c_str(), 0, nullptr, 0) != 0;
+  };
+  std::vector<std::string> names;
   for (Section& section : sections) {
-    for (Cell& cell : section.cells) {
-      if (regexec(&pattern, cell.name.c_str(), 0, nullptr, 0) == 0)
-        cells.push_back(&cell);
-    }
+    std::vector<Cell>& cells = section.cells;
+    cells.erase(std::remove_if(cells.begin(), cells.end(), differs),
+                cells.end());
+    for (const Cell& cell : cells) names.push_back(cell.name);
   }
   regfree(&pattern);
-  if (cells.empty()) {
+  if (names.empty()) {
     throw std::runtime_error(
         "--filter matches nothing in the chosen suites; 'all --list' shows the "
         "names");
   }
-  return cells;
+  return names;
 }
 
 RunOptions run_options(const Arguments& arguments) {
@@ -109,17 +113,13 @@ RunOptions run_options(const Arguments& arguments) {
   return options;
 }
 
-void print_report(const std::vector<Section>& sections,
-                  const RunOptions& options) {
+void print_method(const RunOptions& options) {
   std::cout << std::thread::hardware_concurrency()
             << " hardware threads; median of " << options.repetitions
             << " interleaved runs of " << options.seconds << " s.\n\n";
 #ifndef NDEBUG
   std::cout << "This is a debug build: its speeds mean nothing.\n\n";
 #endif
-  for (const Section& section : sections) std::cout << to_markdown(section);
-  const Table targets = targets_table(sections);
-  if (targets.size() > 1) std::cout << "## targets\n\n" << to_markdown(targets);
 }
 
 void run(const std::vector<std::string>& words) {
@@ -128,15 +128,15 @@ void run(const std::vector<std::string>& words) {
       {"--list"});
   const RunOptions options = run_options(arguments);
   std::vector<Section> sections = choose_sections(arguments.operands());
-  const std::vector<Cell*> cells =
-      choose_cells(sections, arguments.text("--filter", "."));
+  const std::vector<std::string> names =
+      keep_matching(sections, arguments.text("--filter", "."));
   if (arguments.has("--list")) {
-    for (const Cell* cell : cells) std::cout << cell->name << '\n';
+    for (const std::string& name : names) std::cout << name << '\n';
     return;
   }
   if (arguments.has("--svg")) {
-    if (std::none_of(cells.begin(), cells.end(), [](const Cell* cell) {
-          return cell->name.rfind("headline/aside/1/", 0) == 0;
+    if (std::none_of(names.begin(), names.end(), [](const std::string& name) {
+          return name.rfind("headline/aside/1/", 0) == 0;
         })) {
       throw std::runtime_error(
           "--svg needs the headline suite, with its workloads on 1 and 2 "
@@ -144,8 +144,12 @@ void run(const std::vector<std::string>& words) {
     }
     check_writable(arguments.text("--svg"));
   }
-  run_cells(cells, options);
-  print_report(sections, options);
+  print_method(options);
+  run_sections(sections, options, [](const Section& section) {
+    std::cout << to_markdown(section) << std::flush;
+  });
+  const Table targets = targets_table(sections);
+  if (targets.size() > 1) std::cout << "## targets\n\n" << to_markdown(targets);
   if (arguments.has("--svg")) {
     write_file(arguments.text("--svg"), headline_chart(sections.front()));
   }

@@ -12,6 +12,7 @@
 #include "bench/suite/contender.h"
 #include "bench/suite/workload.h"
 #include "shardcache/cache.h"
+#include "shardcache/compat/lamerman.h"
 #include "shardcache/options.h"
 
 namespace shardcache::bench {
@@ -78,6 +79,12 @@ class LoadingStore {
   NumberCache cache_;
 };
 
+// Its own get throws on a miss.
+struct DropInStore : lamerman::lru_cache<uint64_t, uint64_t> {
+  using lru_cache::lru_cache;
+  std::optional<uint64_t> get(uint64_t key) { return try_get(key); }
+};
+
 // A row for `policy` whose options `adjust` has changed. The suffixes tell it
 // from the plain one.
 template <class AnyDriver = CacheDriver>
@@ -133,9 +140,11 @@ Entrant loading(Policy policy) {
   return entrant;
 }
 
-Entrant one_shard() {
-  return variant(Policy::kLru, "-one-shard", ", one shard",
-                 [](NumberOptions& options) { options.shards = 1; });
+Entrant drop_in() {
+  return {"drop-in", "shardcache::lamerman::lru_cache", kEvicts | kOverwrites,
+          [](const Workload& workload) {
+            return std::make_unique<Driver<DropInStore>>(workload.capacity);
+          }};
 }
 
 }  // namespace shardcache::bench

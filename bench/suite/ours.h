@@ -25,7 +25,8 @@ Entrant expiring_on_demand(Policy policy);
 // Calls get_or_load in the place of get.
 Entrant loading(Policy policy);
 
-Entrant one_shard();
+// shardcache::lamerman::lru_cache, which has one shard.
+Entrant drop_in();
 
 // These instantiate other types of Cache, and are compiled apart.
 Entrant with_std_shared_mutex();

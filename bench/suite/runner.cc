@@ -12,7 +12,7 @@
 namespace shardcache::bench {
 namespace {
 
-// The tables are printed when all is measured.
+// Tables take the place of the library's line for each run.
 class SilentReporter : public benchmark::BenchmarkReporter {
  public:
   bool ReportContext(const Context& /*context*/) override { return true; }
@@ -27,34 +27,47 @@ void initialize(const std::string& json_file) {
   benchmark::Initialize(&argc, argv.data());
 }
 
+std::vector<Cell*> interleaved(Section& section, size_t repetitions) {
+  std::vector<Cell*> cells;
+  for (size_t round = 0; round < repetitions; ++round) {
+    for (Cell& cell : section.cells) {
+      if (round == 0 || cell.repeats) cells.push_back(&cell);
+    }
+  }
+  return cells;
+}
+
 }  // namespace
 
 // Each measurement is one iteration that runs its own threads. With
 // Benchmark::Threads, every thread would make the same number of calls and be
 // timed by itself, which overstates throughput when threads outnumber cores.
-void run_cells(const std::vector<Cell*>& cells, const RunOptions& options) {
+void run_sections(std::vector<Section>& sections, const RunOptions& options,
+                  void (*done)(const Section&)) {
   initialize(options.json_file);
-  Progress progress;
   size_t planned = 0;
   size_t started = 0;
-  for (size_t round = 0; round < options.repetitions; ++round) {
+  for (Section& section : sections) {
+    const std::vector<Cell*> cells = interleaved(section, options.repetitions);
+    const size_t last = planned += cells.size();
     for (Cell* cell : cells) {
-      if (round > 0 && !cell->repeats) continue;
-      ++planned;
-      const auto measure = [&, cell](benchmark::State& state) {
-        progress.show(
-            absl::StrCat(++started, " of ", planned, ": ", cell->name));
+      const auto measure = [&, cell, last](benchmark::State& state) {
+        ++started;
         while (state.KeepRunning()) {
+          Progress progress;
+          progress.show(
+              absl::StrCat(started, " of ", planned, ": ", cell->name));
           cell->samples.push_back(cell->measure(options.seconds));
         }
         state.counters["value"] = cell->samples.back().value;
         state.counters["detail"] = cell->samples.back().detail;
+        if (started == last) done(section);
       };
       benchmark::RegisterBenchmark(cell->name.c_str(), measure)->Iterations(1);
     }
   }
   SilentReporter reporter;
-  benchmark::RunSpecifiedBenchmarks(&reporter);
+  benchmark::RunSpecifiedBenchmarks(&reporter, ".");
   benchmark::Shutdown();
 }
 

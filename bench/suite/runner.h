@@ -17,9 +17,11 @@ struct RunOptions {
   std::string json_file;  // If set, receives every sample.
 };
 
-// Adds samples to `cells`. It measures each cell once before any twice, so that
-// a machine's drift falls on all alike. Call it once.
-void run_cells(const std::vector<Cell*>& cells, const RunOptions& options);
+// Adds samples to every cell, and calls `done` as each section is complete.
+// Within a section it measures each cell once before any twice, so that a
+// machine's drift falls on all alike. Call it once.
+void run_sections(std::vector<Section>& sections, const RunOptions& options,
+                  void (*done)(const Section&));
 
 }  // namespace shardcache::bench
 

@@ -107,7 +107,7 @@ std::vector<Section> features() {
           {ours(kLru), with_std_shared_mutex(), with_boost_shared_mutex()},
           standard(), {1, 2}),
       speed_section("one-shard", "Exact LRU order.",
-                    {one_shard(), mutex_wrapped()}, standard(), {1, 2}),
+                    {drop_in(), mutex_wrapped()}, standard(), {1, 2}),
   };
 }
 
