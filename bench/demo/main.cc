@@ -155,8 +155,7 @@ void run(const std::vector<std::string>& words) {
   const Trace trace = paths.empty()
                           ? generated_trace()
                           : load_trace(paths[0], trace_format(arguments));
-  const size_t capacity = arguments.number(
-      "--capacity", (trace.distinct_keys + 4) / 5, 0, UINT32_MAX);
+  const size_t capacity = capacity_for(trace, arguments);
 
   std::cout << absl::StrCat(
                    threads,

@@ -19,6 +19,8 @@
 #include "bench/suite/section.h"
 #include "bench/suite/suites.h"
 #include "bench/suite/targets.h"
+#include "bench/trace/file.h"
+#include "bench/trace/reader.h"
 
 namespace shardcache::bench {
 namespace {
@@ -33,7 +35,7 @@ Suites, and their sections:
   headline    read, mixed and cache-aside on 1, 2, 8 and 64 threads
   memory      heap bytes per entry and when empty; allocations by a hit
   variations  zipf-0.7 zipf-1.2 uniform hot-key strings rare-writes
-  features    expiry loading stampede locks one-shard
+  features    expiry loading stampede sizing locks one-shard
   scale       scale-10x scale-100x scale-memory (needs 3 GB)
   pauses      one thread's latency during growth, churn, clear, shrink, expiry
   all         all of these
@@ -44,16 +46,19 @@ Options:
   --list           print the names instead of measuring
   --time SECONDS   of each speed measurement (default 0.2)
   --repetitions N  interleaved; tables show the median (default 5)
+  --trace FILE     add a section that replays FILE, one key a line, on 1, 2 and
+                   8 threads; with no suite named, run only that
+  --capacity N     for --trace (default: a fifth of the distinct keys)
   --svg FILE       draw the headline results
   --json FILE      write every sample, in Google Benchmark's format
 
 Examples:
   tools/bench --filter 'read/2/(lru|hyperclock)$' --repetitions 3
   tools/bench strings expiry --filter /2/
+  tools/bench --trace keys.txt.xz --capacity 15k
 )";
 
-std::vector<Section> choose_sections(std::vector<std::string> names) {
-  if (names.empty()) names = {"headline", "memory"};
+std::vector<Section> choose_sections(const std::vector<std::string>& names) {
   std::vector<std::string> unknown = names;
   std::vector<Section> chosen;
   for (Suite& suite : all_suites()) {
@@ -73,6 +78,20 @@ std::vector<Section> choose_sections(std::vector<std::string> names) {
                              "'; see --help");
   }
   return chosen;
+}
+
+std::vector<Section> plan(const Arguments& arguments) {
+  const std::vector<std::string>& names = arguments.operands();
+  if (!arguments.has("--trace")) {
+    if (arguments.has("--capacity"))
+      throw std::runtime_error("--capacity needs --trace");
+    return names.empty() ? choose_sections({"headline", "memory"})
+                         : choose_sections(names);
+  }
+  std::vector<Section> sections = choose_sections(names);
+  const Trace trace = load_trace(arguments.text("--trace"), {});
+  sections.push_back(trace_section(trace, capacity_for(trace, arguments)));
+  return sections;
 }
 
 // Drops the other cells, and returns the names of those that match.
@@ -116,18 +135,20 @@ RunOptions run_options(const Arguments& arguments) {
 void print_method(const RunOptions& options) {
   std::cout << std::thread::hardware_concurrency()
             << " hardware threads; median of " << options.repetitions
-            << " interleaved runs of " << options.seconds << " s.\n\n";
+            << " interleaved runs; speeds over " << options.seconds
+            << " s each.\n\n";
 #ifndef NDEBUG
   std::cout << "This is a debug build: its speeds mean nothing.\n\n";
 #endif
 }
 
 void run(const std::vector<std::string>& words) {
-  const Arguments arguments(
-      words, {"--filter", "--time", "--repetitions", "--svg", "--json"},
-      {"--list"});
+  const Arguments arguments(words,
+                            {"--filter", "--time", "--repetitions", "--trace",
+                             "--capacity", "--svg", "--json"},
+                            {"--list"});
   const RunOptions options = run_options(arguments);
-  std::vector<Section> sections = choose_sections(arguments.operands());
+  std::vector<Section> sections = plan(arguments);
   const std::vector<std::string> names =
       keep_matching(sections, arguments.text("--filter", "."));
   if (arguments.has("--list")) {

@@ -29,18 +29,12 @@ double heap_bytes() {
 #endif
 }
 
-std::unique_ptr<Contender> make(const Entrant& entrant, size_t capacity) {
-  Workload workload;
-  workload.capacity = capacity;
-  return entrant.make(workload);
-}
-
 }  // namespace
 
 double bytes_per_entry(const Entrant& entrant, size_t capacity,
                        size_t turnovers) {
   const double before = heap_bytes();
-  const auto cache = make(entrant, capacity);
+  const auto cache = entrant.make(of_capacity(capacity));
   fill(*cache, 0, capacity);
   // Some keys come back, so that a policy's every queue is in use.
   const size_t step = capacity / 16;
@@ -54,7 +48,7 @@ double bytes_when_empty(const Entrant& entrant, size_t capacity) {
   // Many, since the allocator counts the few blocks that it caches as in use.
   std::vector<std::unique_ptr<Contender>> caches(256);
   const double before = heap_bytes();
-  for (auto& cache : caches) cache = make(entrant, capacity);
+  for (auto& cache : caches) cache = entrant.make(of_capacity(capacity));
   return (heap_bytes() - before) / static_cast<double>(caches.size());
 }
 

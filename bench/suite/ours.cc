@@ -133,6 +133,11 @@ Entrant expiring_on_demand(Policy policy) {
   return entrant;
 }
 
+Entrant with_sizing_advice(Policy policy) {
+  return variant(policy, "-sizing", ", sizing_advice",
+                 [](NumberOptions& options) { options.sizing_advice = true; });
+}
+
 Entrant loading(Policy policy) {
   Entrant entrant =
       variant<Driver<LoadingStore>>(policy, "-load", ", get_or_load");

@@ -22,6 +22,9 @@ Entrant expiring_after_access(Policy policy);
 // With a clock that Contender::expire_all moves.
 Entrant expiring_on_demand(Policy policy);
 
+// Samples its lookups for Cache::sizing_advice.
+Entrant with_sizing_advice(Policy policy);
+
 // Calls get_or_load in the place of get.
 Entrant loading(Policy policy);
 

@@ -10,6 +10,7 @@
 #include <vector>
 
 #include "absl/strings/str_cat.h"
+#include "absl/strings/str_replace.h"
 #include "bench/common/table.h"
 
 namespace shardcache::bench {
@@ -28,6 +29,12 @@ double median_of(const std::vector<Sample>& samples, double Sample::* field) {
 Sample Cell::median() const {
   return {median_of(samples, &Sample::value),
           median_of(samples, &Sample::detail)};
+}
+
+std::string cell_name(const Section& section, const std::string& column,
+                      const std::string& cache) {
+  return absl::StrCat(section.name, "/",
+                      absl::StrReplaceAll(column, {{" ", "/"}}), "/", cache);
 }
 
 std::optional<Sample> find_median(const std::vector<Section>& sections,

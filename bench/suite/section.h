@@ -36,6 +36,10 @@ struct Section {
   std::vector<Cell> cells;  // In the order of measuring.
 };
 
+// Such as headline/read/2/lru, for the column "read 2".
+std::string cell_name(const Section& section, const std::string& column,
+                      const std::string& cache);
+
 // Nothing if no cell of that name was measured.
 std::optional<Sample> find_median(const std::vector<Section>& sections,
                                   const std::string& name);

@@ -2,6 +2,7 @@
 
 #include <chrono>
 #include <cstddef>
+#include <cstdint>
 #include <functional>
 #include <memory>
 #include <string>
@@ -10,17 +11,26 @@
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
-#include "absl/strings/str_replace.h"
 #include "bench/common/table.h"
+#include "bench/common/zipf.h"
 #include "bench/suite/contender.h"
 #include "bench/suite/memory.h"
 #include "bench/suite/section.h"
 #include "bench/suite/speed.h"
 #include "bench/suite/waiting.h"
 #include "bench/suite/workload.h"
+#include "bench/trace/reader.h"
 
 namespace shardcache::bench {
 namespace {
+
+constexpr const char* kSpeedUnits =
+    "\nMillion calls a second, by workload and threads (hit ratio, if below "
+    "100%).";
+
+Sample to_sample(Speed speed) {
+  return {speed.calls_per_second / 1e6, speed.hit_ratio};
+}
 
 std::string whole(Sample sample) {
   return absl::StrFormat("%.0f", sample.value);
@@ -93,13 +103,6 @@ Section empty_section(const std::string& name, const std::string& caption,
   return section;
 }
 
-std::string cell_name(const Section& section, const std::string& column,
-                      const Entrant& entrant) {
-  return absl::StrCat(section.name, "/",
-                      absl::StrReplaceAll(column, {{" ", "/"}}), "/",
-                      entrant.name);
-}
-
 // A column whose every measurement makes its own cache.
 struct Column {
   std::string name;
@@ -121,7 +124,7 @@ Section section_of(const std::string& name, const std::string& caption,
         start_afresh();
         return column.measure(entrant);
       };
-      section.cells.push_back({cell_name(section, column.name, entrant),
+      section.cells.push_back({cell_name(section, column.name, entrant.name),
                                entrant.title, column.name, std::move(measure),
                                column.format, column.repeats});
     }
@@ -141,33 +144,52 @@ Section speed_section(const std::string& name, const std::string& caption,
                       const Entrants& entrants,
                       const std::vector<Workload>& workloads,
                       const std::vector<size_t>& thread_counts) {
-  Section section = empty_section(name,
-                                  caption +
-                                      "\nMillion calls a second, by workload "
-                                      "and threads (hit ratio, if below 100%).",
-                                  entrants);
+  Section section = empty_section(name, caption + kSpeedUnits, entrants);
   for (const Workload& workload : workloads) {
     for (const size_t threads : thread_counts) {
       section.columns.push_back(absl::StrCat(workload.name, " ", threads));
     }
     for (const Entrant& entrant : entrants) {
       if (!entrant.can(needs_of(workload))) continue;
-      const std::string cache_name = cell_name(section, workload.name, entrant);
+      const std::string cache_name =
+          cell_name(section, workload.name, entrant.name);
       for (const size_t threads : thread_counts) {
         const std::string column = absl::StrCat(workload.name, " ", threads);
         auto measure = [=](double seconds) {
-          const Speed speed =
+          return to_sample(
               warm_cache(cache_name, threads, entrant, workload)
-                  .measure(threads, std::chrono::duration<double>(seconds));
-          return Sample{speed.calls_per_second / 1e6, speed.hit_ratio};
+                  .measure(threads, std::chrono::duration<double>(seconds)));
         };
-        section.cells.push_back({cell_name(section, column, entrant),
+        section.cells.push_back({cell_name(section, column, entrant.name),
                                  entrant.title, column, std::move(measure),
                                  speed_and_hits});
       }
     }
   }
   return section;
+}
+
+Section replay_section(const Entrants& entrants, const Trace& trace,
+                       size_t capacity,
+                       const std::vector<size_t>& thread_counts) {
+  const auto ids = std::make_shared<std::vector<uint64_t>>();
+  ids->reserve(trace.requests.size());
+  for (const uint32_t key : trace.requests) ids->push_back(scramble(key));
+  std::vector<Column> columns;
+  columns.reserve(thread_counts.size());
+  for (const size_t threads : thread_counts) {
+    columns.push_back({absl::StrCat("aside ", threads), kEvicts, speed_and_hits,
+                       true, [=](const Entrant& entrant) {
+                         return to_sample(
+                             measure_replay(entrant, capacity, *ids, threads));
+                       }});
+  }
+  return section_of(
+      "trace",
+      absl::StrCat(with_commas(ids->size()),
+                   " requests, once, from a cold start; capacity ",
+                   with_commas(capacity), ".", kSpeedUnits),
+      entrants, columns);
 }
 
 Section memory_section(const Entrants& entrants, const Workload& read) {
@@ -216,11 +238,14 @@ Section pauses_section(const Entrants& entrants) {
                     "another thread acts on a\n"
                     "cache of " +
                         with_commas(kEntries) +
-                        " entries. \"idle\" shows the machine's own pauses.",
+                        " entries. \"idle\" shows the machine's own pauses.\n"
+                        "\"writes\" is churn in which the timed thread also "
+                        "puts what it misses.",
                     entrants,
                     {column("idle", Event::kNothing, kEvicts),
                      column("growth", Event::kGrowth, kEvicts),
                      column("churn", Event::kChurn, kEvicts),
+                     column("writes", Event::kWrites, kEvicts),
                      column("clear", Event::kClear, kResizes),
                      column("shrink", Event::kShrink, kResizes),
                      column("expiry", Event::kExpiry, kExpires)});

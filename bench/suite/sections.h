@@ -11,6 +11,7 @@
 #include "bench/suite/contender.h"
 #include "bench/suite/section.h"
 #include "bench/suite/workload.h"
+#include "bench/trace/reader.h"
 
 namespace shardcache::bench {
 
@@ -21,6 +22,11 @@ Section speed_section(const std::string& name, const std::string& caption,
                       const Entrants& entrants,
                       const std::vector<Workload>& workloads,
                       const std::vector<size_t>& thread_counts);
+
+// A column for each number of threads.
+Section replay_section(const Entrants& entrants, const Trace& trace,
+                       size_t capacity,
+                       const std::vector<size_t>& thread_counts);
 
 // `read` is the workload in which allocations are counted.
 Section memory_section(const Entrants& entrants, const Workload& read);

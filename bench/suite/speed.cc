@@ -49,6 +49,18 @@ void run_batch(Contender& cache, Mix mix, absl::Span<const uint64_t> ids,
                      std::memory_order_relaxed);
 }
 
+// Waits for the workers, and returns their hit ratio.
+double join(std::vector<Worker>& workers) {
+  Tally total;
+  for (Worker& worker : workers) {
+    worker.thread.join();
+    total.gets += worker.tally.gets;
+    total.hits += worker.tally.hits;
+  }
+  return static_cast<double>(total.hits) /
+         static_cast<double>(std::max<uint64_t>(total.gets, 1));
+}
+
 }  // namespace
 
 void fill(Contender& cache, uint64_t begin, uint64_t end) {
@@ -58,13 +70,37 @@ void fill(Contender& cache, uint64_t begin, uint64_t end) {
   }
 }
 
+Speed measure_replay(const Entrant& entrant, size_t capacity,
+                     absl::Span<const uint64_t> ids, size_t threads) {
+  const auto cache = entrant.make(of_capacity(capacity));
+  alignas(64) std::atomic<size_t> taken{0};  // Pairs with nothing.
+  std::vector<Worker> workers(threads);
+  const auto begin = Clock::now();
+  for (Worker& worker : workers) {
+    worker.thread = std::thread([&] {
+      for (size_t at = 0; (at = taken.fetch_add(kBatch)) < ids.size();) {
+        run_batch(*cache, {Calls::kCacheAside}, ids.subspan(at, kBatch),
+                  worker);
+      }
+    });
+  }
+  const double hit_ratio = join(workers);
+  const std::chrono::duration<double> elapsed = Clock::now() - begin;
+  return {static_cast<double>(ids.size()) / elapsed.count(), hit_ratio};
+}
+
 WarmCache::WarmCache(const Entrant& entrant, const Workload& workload)
     : cache_(entrant.make(workload)),
       mix_(workload.mix),
       stream_(stream_of(workload)) {
   if (mix_.calls == Calls::kCacheAside) {
-    for (size_t calls = 0; calls < 8 * workload.capacity; calls += kStretch) {
-      cache_->run(mix_, next_stretch());
+    // Under a steep skew, filling the cache is what takes longer.
+    size_t misses = 0;
+    for (size_t calls = 0;
+         calls < stream_.size() &&
+         (calls < 8 * workload.capacity || misses < workload.capacity);
+         calls += kStretch) {
+      misses += kStretch - cache_->run(mix_, next_stretch()).hits;
     }
     return;
   }
@@ -108,16 +144,7 @@ Speed WarmCache::measure(size_t threads, std::chrono::duration<double> time) {
   const uint64_t calls = total_calls(workers) - calls_before;
   const std::chrono::duration<double> elapsed = Clock::now() - begin;
   stop.store(true, std::memory_order_relaxed);
-
-  Tally total;
-  for (Worker& worker : workers) {
-    worker.thread.join();
-    total.gets += worker.tally.gets;
-    total.hits += worker.tally.hits;
-  }
-  return {static_cast<double>(calls) / elapsed.count(),
-          static_cast<double>(total.hits) /
-              static_cast<double>(std::max<uint64_t>(total.gets, 1))};
+  return {static_cast<double>(calls) / elapsed.count(), join(workers)};
 }
 
 }  // namespace shardcache::bench

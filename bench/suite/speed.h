@@ -23,6 +23,11 @@ struct Speed {
   double hit_ratio;
 };
 
+// One pass of get, and put on a miss, over `ids` on a new cache. The threads
+// take batches in turn, so the cache sees nearly the order of `ids`.
+Speed measure_replay(const Entrant& entrant, size_t capacity,
+                     absl::Span<const uint64_t> ids, size_t threads);
+
 // A cache that has been brought to its steady state under a workload.
 class WarmCache {
  public:

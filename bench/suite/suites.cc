@@ -9,6 +9,7 @@
 #include "bench/suite/section.h"
 #include "bench/suite/sections.h"
 #include "bench/suite/workload.h"
+#include "bench/trace/reader.h"
 #include "shardcache/options.h"
 
 namespace shardcache::bench {
@@ -102,6 +103,11 @@ std::vector<Section> features() {
           {ours(kLru), loading(kLru), ours(kAdaptive), loading(kAdaptive)},
           {read()}, {1, 2}),
       stampede_section({ours(kLru), ours(kAdaptive), mutex_wrapped()}),
+      speed_section("sizing",
+                    "Sizing advice off and on, at the default sampling.",
+                    {ours(kLru), with_sizing_advice(kLru), ours(kAdaptive),
+                     with_sizing_advice(kAdaptive)},
+                    standard(), {1, 2}),
       speed_section(
           "locks", "The default lock beside the other two.",
           {ours(kLru), with_std_shared_mutex(), with_boost_shared_mutex()},
@@ -138,6 +144,10 @@ std::vector<Suite> all_suites() {
           {"features", features()},
           {"scale", scale()},
           {"pauses", {pauses()}}};
+}
+
+Section trace_section(const Trace& trace, size_t capacity) {
+  return replay_section(everyone(), trace, capacity, {1, 2, 8});
 }
 
 }  // namespace shardcache::bench

@@ -18,16 +18,21 @@ namespace {
 
 constexpr std::array<const char*, 2> kPolicies = {"lru", "adaptive"};
 
+constexpr std::array<const char*, 5> kPeers = {"hyperclock", "rocksdb",
+                                               "leveldb", "mutex", "tbb"};
+
 enum class Kind : uint8_t {
   kRatio,      // The cell over the base is at least the goal.
   kHitPoints,  // The cell's hit ratio less the base's is at least the goal.
   kCeiling,    // The cell is at most the goal.
+  kLead,       // The cell is a section. In all its columns the policy over the
+               // fastest peer is at least the goal.
 };
 
 struct Target {
   std::string title;
   Kind kind;
-  // Names of cells, with * for the policy.
+  // Names of cells, with * for the policy. Without one, kLru is meant.
   std::string cell;
   std::string base;
   std::array<double, 2> goals;  // By kPolicies.
@@ -71,7 +76,68 @@ std::vector<Target> targets() {
                  "memory/allocations/*",
                  "",
                  {0, 0}});
+  for (const std::string section :
+       {"zipf-0.7", "zipf-1.2", "uniform", "hot-key", "strings", "rare-writes",
+        "scale-10x", "scale-100x"}) {
+    all.push_back({section + ", least lead over the fastest peer",
+                   Kind::kLead,
+                   section,
+                   "",
+                   {1, 1}});
+  }
+  for (const std::string since : {"write", "access"}) {
+    all.push_back(
+        {"read, 2 threads, expire_after_" + since + " over HyperClockCache",
+         Kind::kRatio,
+         "expiry/read/2/*-ttl-" + since,
+         "expiry/read/2/hyperclock",
+         {1, 1}});
+  }
+  all.push_back({"loads when 64 threads miss one key",
+                 Kind::kCeiling,
+                 "stampede/loads/*",
+                 "",
+                 {1, 1}});
+  all.push_back({"read, 2 threads, sizing advice on over off",
+                 Kind::kRatio,
+                 "sizing/read/2/*-sizing",
+                 "sizing/read/2/*",
+                 {0.9, 0.9}});
+  const auto drop_in = [&](const char* title, const std::string& column,
+                           double goal) {
+    all.push_back({std::string(title) + ", drop-in over mutex-wrapped",
+                   Kind::kRatio,
+                   "one-shard/" + column + "/drop-in",
+                   "one-shard/" + column + "/mutex",
+                   {goal}});
+  };
+  drop_in("read, 1 thread", "read/1", 1);
+  drop_in("mixed, 1 thread", "mixed/1", 1);
+  drop_in("aside, 1 thread", "aside/1", 1);
+  drop_in("read, 2 threads", "read/2", 2);
   return all;
+}
+
+// Over the columns in which both the policy and a peer were measured.
+std::optional<double> least_lead(const std::vector<Section>& sections,
+                                 const std::string& name, const char* policy) {
+  std::optional<double> least;
+  for (const Section& section : sections) {
+    if (section.name != name) continue;
+    for (const std::string& column : section.columns) {
+      const auto find = [&](const char* cache) {
+        return find_median(sections, cell_name(section, column, cache));
+      };
+      const std::optional<Sample> own = find(policy);
+      for (const char* cache : kPeers) {
+        const std::optional<Sample> peer = find(cache);
+        if (!own || !peer) continue;
+        const double lead = own->value / peer->value;
+        if (!least || lead < *least) least = lead;
+      }
+    }
+  }
+  return least;
 }
 
 // The measured figure, the goal and the verdict; or nothing.
@@ -83,6 +149,16 @@ std::vector<std::string> judge(const std::vector<Section>& sections,
   };
   const auto verdict = [](bool met) { return met ? "met" : "missed"; };
   const double goal = target.goals.at(policy);
+  const auto judge_ratio = [&](double ratio) -> std::vector<std::string> {
+    return {absl::StrFormat("%.2fx", ratio), absl::StrFormat("%gx", goal),
+            verdict(ratio >= goal)};
+  };
+  if (target.kind == Kind::kLead) {
+    const auto lead = least_lead(sections, target.cell, kPolicies.at(policy));
+    if (!lead) return {};
+    return judge_ratio(*lead);
+  }
+  if (policy > 0 && target.cell.find('*') == std::string::npos) return {};
   const std::optional<Sample> cell = find(target.cell);
   if (!cell) return {};
   if (target.kind == Kind::kCeiling) {
@@ -96,9 +172,7 @@ std::vector<std::string> judge(const std::vector<Section>& sections,
     return {absl::StrFormat("%+.2f", points), absl::StrFormat("%g", goal),
             verdict(points >= goal)};
   }
-  const double ratio = cell->value / base->value;
-  return {absl::StrFormat("%.2fx", ratio), absl::StrFormat("%gx", goal),
-          verdict(ratio >= goal)};
+  return judge_ratio(cell->value / base->value);
 }
 
 }  // namespace

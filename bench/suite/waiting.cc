@@ -57,6 +57,7 @@ void cause(Event event, Contender& cache, size_t capacity) {
       fill(cache, 0, capacity);
       break;
     case Event::kChurn:
+    case Event::kWrites:
       fill(cache, capacity, 2 * capacity);
       break;
     case Event::kClear:
@@ -74,21 +75,20 @@ void cause(Event event, Contender& cache, size_t capacity) {
 }  // namespace
 
 Pauses measure_pauses(const Entrant& entrant, size_t capacity, Event event) {
-  Workload workload;
-  workload.capacity = capacity;
-  const auto cache = entrant.make(workload);
+  const auto cache = entrant.make(of_capacity(capacity));
   if (event != Event::kGrowth) fill(*cache, 0, capacity);
 
   // The two threads tell each other where they are; the join orders the rest.
   enum class Phase : uint8_t { kStarting, kReading, kMeasuring, kDone };
   std::atomic<Phase> phase{Phase::kStarting};
   Latencies latencies;
+  const Mix mix = {event == Event::kWrites ? Calls::kCacheAside : Calls::kRead};
   std::thread reader([&] {
     phase = Phase::kReading;
     auto last = Clock::now();
     for (uint64_t i = 0;; ++i) {
       const uint64_t id = scramble(scramble(i) % capacity);
-      cache->run({Calls::kRead}, {&id, 1});
+      cache->run(mix, {&id, 1});
       const auto now = Clock::now();
       const Phase seen = phase;
       if (seen != Phase::kReading) latencies.add(now - last);

@@ -14,6 +14,7 @@ enum class Event : uint8_t {
   kNothing,  // Shows the machine's own pauses.
   kGrowth,   // From empty to full.
   kChurn,    // A capacity's worth of new keys into a full cache.
+  kWrites,   // As kChurn, and the timed thread puts the keys that it misses.
   kClear,
   kShrink,  // set_capacity to a tenth.
   kExpiry,  // Of every entry at once.
@@ -25,7 +26,7 @@ struct Pauses {
   double worst;
 };
 
-// Times each get of one thread while another causes `event`.
+// Times each call of one thread while another causes `event`.
 Pauses measure_pauses(const Entrant& entrant, size_t capacity, Event event);
 
 // How many slow loads there are when `threads` threads miss one key together.

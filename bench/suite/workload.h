@@ -38,6 +38,13 @@ struct Workload {
   bool text = false;  // Texts instead of Numbers.
 };
 
+// For making a cache of Numbers that is then driven by hand.
+inline Workload of_capacity(size_t capacity) {
+  Workload workload;
+  workload.capacity = capacity;
+  return workload;
+}
+
 // A stream holds ids. These two turn an id into a key and a value, and a value
 // into a number, so that reading it cannot be optimised away.
 struct Numbers {

@@ -44,5 +44,7 @@ expect 0 'kLru +\| +1 \|' "$bin/suite" stampede "${quick[@]}"
 expect 0 'mutex.* 64 \|' "$bin/suite" stampede "${quick[@]}"
 expect 0 'mutex' "$bin/suite" --filter aside/1/mutex --svg chart.svg "${quick[@]}"
 expect 0 '>mutex-wrapped LRU</text>' cat chart.svg
+expect 0 'kLru .*[(]66.7%' "$bin/suite" --trace loop.txt --capacity 3 "${quick[@]}"
+expect 1 'needs --trace' "$bin/suite" --capacity 3
 expect 1 'matches nothing' "$bin/suite" --filter absent
 expect 1 'no suite or section' "$bin/suite" absent

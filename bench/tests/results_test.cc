@@ -100,6 +100,28 @@ TEST(Targets, JudgesMediansAndOmitsWhatWasNotMeasured) {
                           {"70", "64", "missed", "70", "80", "met"}}));
 }
 
+TEST(Targets, ALeadIsTheWorstColumnAgainstTheFastestPeer) {
+  Section section = {"uniform", "", {}, {"read 1", "read 2", "aside 1"}, {}};
+  const auto add = [&](const char* name, double speed) {
+    section.cells.push_back(
+        {name, "", "", nullptr, nullptr, true, {{speed, 1}}});
+  };
+  add("uniform/read/1/lru", 30);
+  add("uniform/read/1/mutex", 10);
+  add("uniform/read/1/map", 200);
+  add("uniform/read/2/lru", 20);
+  add("uniform/read/2/mutex", 2);
+  add("uniform/read/2/hyperclock", 25);
+  add("uniform/aside/1/adaptive", 1);
+  add("one-shard/read/2/drop-in", 6);
+  add("one-shard/read/2/mutex", 2);
+  Table table = targets_table({section});
+  table.erase(table.begin());
+  for (auto& row : table) row.erase(row.begin());
+  EXPECT_EQ(table, Table({{"0.80x", "1x", "missed", "", "", ""},
+                          {"3.00x", "2x", "met", "", "", ""}}));
+}
+
 }  // namespace
 
 }  // namespace shardcache::bench

@@ -4,6 +4,7 @@
 
 #include <cerrno>
 #include <cstddef>
+#include <cstdint>
 #include <cstdio>
 #include <iostream>
 #include <memory>
@@ -67,6 +68,11 @@ TraceFormat trace_format(const Arguments& arguments) {
   }
   return {arguments.text("--column"),
           arguments.number("--field", 0, 1, kMaxLineBytes)};
+}
+
+size_t capacity_for(const Trace& trace, const Arguments& arguments) {
+  return arguments.number("--capacity", (trace.distinct_keys + 4) / 5, 1,
+                          UINT32_MAX);
 }
 
 Trace load_trace(const std::string& path, const TraceFormat& format) {

@@ -3,6 +3,7 @@
 #ifndef SHARDCACHE_BENCH_TRACE_FILE_H_
 #define SHARDCACHE_BENCH_TRACE_FILE_H_
 
+#include <cstddef>
 #include <string>
 
 #include "bench/common/command.h"
@@ -12,6 +13,9 @@ namespace shardcache::bench {
 
 // From --column and --field.
 TraceFormat trace_format(const Arguments& arguments);
+
+// From --capacity, or else a fifth of the distinct keys.
+size_t capacity_for(const Trace& trace, const Arguments& arguments);
 
 // "-" is standard input. A compressed file is read through its decompressor.
 // Shows progress and warnings on standard error. Errors name the file.
