@@ -78,6 +78,9 @@ void draw_panel(Svg& svg, const Section& section,
       }
       top += kBarHeight + 1;
     }
+    if (speed(section, rows[i], columns[0]) == 0) {
+      svg.text({left + 5, top_of_row(i) + kBarHeight}, "n/a", {"start", 11});
+    }
   }
 }
 

@@ -4,6 +4,7 @@
 #include <string_view>
 #include <vector>
 
+#include "absl/strings/str_join.h"
 #include "bench/trace/line_reader.h"
 #include "bench/trace/reader.h"
 #include "gtest/gtest.h"
@@ -92,6 +93,7 @@ TEST(TraceReader, ReadsANamedColumn) {
 TEST(TraceReader, ReadsAFieldWithoutAHeader) {
   expect_aba({"1,a\n2,b\n3,a\n", "1,5;a\n2,5;b\n3,5;a\n"}, {"", 2});
   expect_error("1,a\n", "line 1: no field 3", {"", 3});
+  expect_error("Title\na,1\n", "line 1: no separator", {"", 1});
 }
 
 TEST(TraceReader, WarnsOfWhatItGuessed) {
@@ -100,6 +102,21 @@ TEST(TraceReader, WarnsOfWhatItGuessed) {
   EXPECT_EQ(parse_trace("Title\nt,key\n1,a\nt,key\n", {"key"}).warnings.size(),
             2U);
   EXPECT_EQ(parse_trace("\nt,key\n1,a\n", {"key"}).warnings.size(), 0U);
+}
+
+TEST(TraceReader, WarnsOfMixedEncodingsAndTotals) {
+  const auto warning = [](const char* file, const TraceFormat& format = {}) {
+    return absl::StrJoin(parse_trace(file, format).warnings, "\n");
+  };
+  EXPECT_EQ(warning("\u00E9\n\u20AC\n\U0001F600\n"), "");
+  EXPECT_EQ(warning("\xE9t\xE9\n\xA3\n\xFC\n"), "");
+  EXPECT_EQ(warning("a\ncaf\u00E9\ncaf\xE9\n")
+                .find("line 3 is not UTF-8 but line 2 is"),
+            0U);
+  EXPECT_EQ(warning("key,n\na,1\nTotal,1\n", {"key"})
+                .find("line 3 looks like a row of totals"),
+            0U);
+  EXPECT_EQ(warning("total\na\ntotal\n"), "");
 }
 
 TEST(TraceReader, NamesTheCauseAndLineOfABadRow) {

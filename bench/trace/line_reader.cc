@@ -64,6 +64,20 @@ const char* decompressor_for(const std::string& first_bytes) {
   return nullptr;
 }
 
+bool looks_like_utf8(std::string_view text) {
+  int awaited = 0;
+  for (const char c : text) {
+    const auto byte = static_cast<unsigned char>(c);
+    if (((byte & 0xC0) == 0x80) != (awaited > 0) || byte > 0xF4) return false;
+    if (awaited > 0) {
+      --awaited;
+    } else if (byte >= 0xC0) {
+      awaited = byte < 0xE0 ? 1 : (byte < 0xF0 ? 2 : 3);
+    }
+  }
+  return awaited == 0;
+}
+
 LineReader::LineReader(ByteSource source) : source_(std::move(source)) {
   while (buffer_.size() < kSniffedBytes && read_more()) {
   }

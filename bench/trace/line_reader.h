@@ -8,6 +8,7 @@
 #include <functional>
 #include <stdexcept>
 #include <string>
+#include <string_view>
 
 namespace shardcache::bench {
 
@@ -27,6 +28,9 @@ using ByteSource = std::function<size_t(char* buffer, size_t size)>;
 
 // The program that unpacks, with -dc, data that starts so; or null.
 const char* decompressor_for(const std::string& first_bytes);
+
+// Whether each byte above ASCII is in a sequence of UTF-8's shape.
+bool looks_like_utf8(std::string_view text);
 
 // UTF-16 becomes UTF-8, and other bytes pass as they are. A line ends with LF,
 // CRLF or CR. Throws TraceError for what is not text.

@@ -11,6 +11,7 @@
 #include <vector>
 
 #include "absl/container/flat_hash_map.h"
+#include "absl/strings/ascii.h"
 #include "absl/strings/escaping.h"
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
@@ -36,6 +37,18 @@ std::string excerpt(const std::string& text) {
   constexpr size_t kLength = 100;
   return absl::StrCat("'", absl::Utf8SafeCHexEscape(text.substr(0, kLength)),
                       text.size() > kLength ? "...'" : "'");
+}
+
+bool is_ascii(std::string_view text) {
+  return std::all_of(text.begin(), text.end(), absl::ascii_isascii);
+}
+
+bool names_a_total(const std::string& key) {
+  constexpr std::array<const char*, 4> kWords = {"total", "totals",
+                                                 "grand total", "sum"};
+  return std::any_of(kWords.begin(), kWords.end(), [&](const char* word) {
+    return absl::EqualsIgnoreCase(key, word);
+  });
 }
 
 // The fields that are `name`; failing that, those that are but for case.
@@ -92,6 +105,7 @@ class Reader {
     }
     if (trace_.requests.empty()) throw TraceError("the trace holds no keys");
     trace_.distinct_keys = numbers_.size();
+    warn_of_odd_keys();
     return std::move(trace_);
   }
 
@@ -115,7 +129,28 @@ class Reader {
     }
     const auto unused = static_cast<uint32_t>(numbers_.size());
     const absl::string_view text(key.data(), key.size());
-    trace_.requests.push_back(numbers_.try_emplace(text, unused).first->second);
+    const auto [entry, is_new] = numbers_.try_emplace(text, unused);
+    trace_.requests.push_back(entry->second);
+    total_line_ = is_new && names_a_total(entry->first) ? row_start_ : 0;
+    if (is_new && !is_ascii(key)) {
+      size_t& first =
+          looks_like_utf8(key) ? first_utf8_line_ : first_legacy_line_;
+      if (first == 0) first = row_start_;
+    }
+  }
+
+  // These may be meant, so they stay keys.
+  void warn_of_odd_keys() {
+    if (first_utf8_line_ > 0 && first_legacy_line_ > 0) {
+      trace_.warnings.push_back(absl::StrCat(
+          "line ", first_legacy_line_, " is not UTF-8 but line ",
+          first_utf8_line_, " is; a key in two encodings counts as two keys"));
+    }
+    if (total_line_ > 0) {
+      trace_.warnings.push_back(absl::StrCat(
+          "line ", total_line_,
+          " looks like a row of totals, and was taken as a request"));
+    }
   }
 
   void read_lines() {
@@ -172,6 +207,12 @@ class Reader {
     if (!row) fail("text follows a closing quote");
     read_row(*row);
     const Width width = width_of(*row);
+    // Going on would take each whole line below a title as a key.
+    if (width.fields == 1) {
+      fail(
+          "no separator in the first row; remove any title above the rows, or "
+          "for one key a line leave out --field");
+    }
     add_field(*row, place, width);
     while (next_line()) {
       read_row(*row);
@@ -236,13 +277,17 @@ class Reader {
     if (row.fields()[place].empty())
       fail(
           "the key is empty; remove rows that are not requests, such as "
-          "totals");
+          "titles and totals");
     add(row.fields()[place]);
   }
 
   LineReader lines_;
   std::string line_;
   size_t row_start_ = 0;  // The number of the current row's first line.
+  // Line numbers, or 0 for none.
+  size_t first_utf8_line_ = 0;
+  size_t first_legacy_line_ = 0;
+  size_t total_line_ = 0;  // Of the latest request only.
   absl::flat_hash_map<std::string, uint32_t> numbers_;
   Trace trace_;
 };
