@@ -25,3 +25,6 @@ foreach(source IN LISTS test_sources)
 endforeach()
 
 target_sources(model_test PRIVATE ${model_sources})
+foreach(name fault_test footprint_test)
+  target_sources(${name} PRIVATE tests/heap/heap.cc)
+endforeach()
