@@ -39,8 +39,9 @@ constexpr uint64_t kStep = 4;
 // is weak evidence. Without it probation would stay long throughout a loop.
 constexpr uint64_t kWeakStep = 1;
 
-// How far an insert may turn the main queue to find an unused entry.
-constexpr int kRivalSteps = 4;
+// Probation is overlong once it is this fraction of the shard's weight above
+// its limit. Less comes and goes by chance, as shards evict for each other.
+constexpr uint64_t kOverlongDivisor = 16;
 // A shard has room to spare once it has taken this fraction of its weight
 // without evicting. Less can be the gap that one heavy victim left.
 constexpr uint64_t kSpareRoomDivisor = 16;
@@ -205,23 +206,26 @@ void AdaptiveOrder::note_departure(const Node& node) noexcept {
 }
 
 bool AdaptiveOrder::judge_return(uint8_t ghost, uint64_t weight) noexcept {
-  for (int i = 0; i < kRivalSteps; ++i) {
-    if (main_.empty() || !is_used(*main_.oldest())) break;
+  // Returns turn the main queue, so that its unused entries come up as rivals.
+  if (!main_.empty() && is_used(*main_.oldest())) {
     requeue_in_main(main_.oldest());
   }
   const Generation age = (now_ - ghost) & kGhostStamp;
-  const bool admit = main_.empty() || age < rival_age();
+  const bool beats_rival = main_.empty() || age < rival_age();
 
   // LRU keeps an entry for a turnover, or longer if others are erased.
   const Generation lru_reach = std::max(kTurnover, now_ - tail_);
   target_halves_ = bounded_halves();
-  if (admit && age < lru_reach) {
+  if (beats_rival && age < lru_reach) {
     target_halves_ += weight * kStep;
   } else {
     const uint64_t step = (ghost & kMain) != 0 ? kStep : kWeakStep;
     target_halves_ -= std::min(target_halves_, weight * step);
   }
-  return admit;
+  // Evictions only keep pace with arrivals. An overlong probation queue shrinks
+  // when keys skip it, and those push nothing out of the main queue.
+  return beats_rival ||
+         probation_weight_ > probation_limit() + weight_ / kOverlongDivisor;
 }
 
 void AdaptiveOrder::requeue_in_main(Node* node) noexcept {
