@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cstddef>
 #include <cstdint>
+#include <list>
 #include <optional>
 #include <utility>
 #include <vector>
@@ -102,21 +103,21 @@ void Model::settle(const std::vector<Departure>& departures, size_t target) {
   stored_.reset();
 }
 
-std::vector<Departure> Model::explain(std::vector<const Entry*> missing) const {
+std::vector<Departure> Model::explain(
+    const std::vector<const Entry*>& missing) const {
   // The last to go must have been needed, so the heaviest goes last, unless the
   // order is laid down.
-  std::reverse(missing.begin(), missing.end());
+  std::list<const Entry*> leaving(missing.rbegin(), missing.rend());
   const auto rank = [this](const Entry* entry) {
     const bool live = age_of(*entry) == Age::kLive;
     return std::pair(live && rules_.one_shard,
                      live && rules_.exact_order ? 0 : entry->item.weight);
   };
-  std::stable_sort(
-      missing.begin(), missing.end(),
+  leaving.sort(
       [&](const Entry* a, const Entry* b) { return rank(a) < rank(b); });
   std::vector<Departure> departures;
   for (const auto& [id, departure] : owed_) departures.push_back(departure);
-  for (const Entry* entry : missing) {
+  for (const Entry* entry : leaving) {
     departures.push_back({entry->key, entry->item.id,
                           age_of(*entry) == Age::kLive
                               ? RemovalCause::kEvicted

@@ -101,7 +101,8 @@ class Model {
 
   // For a cache with no listener: the departures that the last call had to
   // make, and then those of `missing` in the order most favourable to it.
-  std::vector<Departure> explain(std::vector<const Entry*> missing) const;
+  std::vector<Departure> explain(
+      const std::vector<const Entry*>& missing) const;
 
  private:
   using Position = std::list<Entry>::iterator;
