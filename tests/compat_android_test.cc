@@ -276,11 +276,13 @@ TEST(Android, DestructionFreesValuesAndCallsNoOverride) {
   EXPECT_EQ(frees, 1);
 }
 
+// What entryRemoved was told on this thread, evictions aside.
+thread_local Removals mine;
+
 // Every value is a different number, so each one's end can be traced.
 TEST(Android, ConcurrentCallsReportEachValueOnce) {
   constexpr int kThreads = 4;
   constexpr int kSteps = 1500;
-  static thread_local Removals mine;
   for (const size_t shards : {1U, 4U}) {
     Subject cache(40, shards);
     // Relaxed, so as to add no ordering that would hide a race.

@@ -311,6 +311,10 @@ struct ByLastDigit {
   bool operator()(int a, int b) const { return a % 10 == b % 10; }
 };
 
+// A comparator of its own may hold unequal keys equal, so it is refused.
+static_assert(internal::kHasPlainOrder<int, std::map<int, int>>);
+static_assert(!internal::kHasPlainOrder<int, std::map<int, int, ByLastDigit>>);
+
 TEST(Lru11, AMapLendsItsHashAndEquality) {
   using Map = std::unordered_map<int, Elastic::list_type::iterator, ByLastDigit,
                                  ByLastDigit>;

@@ -99,6 +99,8 @@ class LRUCache {
   static auto with_key(F& callback) {
     return [&callback](const K& stored, auto& value) {
       if constexpr (std::is_invocable_v<F&, K&, decltype(value)>) {
+        // The callback may take a K&.
+        // NOLINTNEXTLINE(performance-unnecessary-copy-initialization)
         K key = stored;
         callback(key, value);
       } else {
