@@ -140,8 +140,12 @@ Speed WarmCache::measure(size_t threads, std::chrono::duration<double> time) {
   std::this_thread::sleep_for(kSettlingTime);
   const auto begin = Clock::now();
   const uint64_t calls_before = total_calls(workers);
-  std::this_thread::sleep_for(time);
-  const uint64_t calls = total_calls(workers) - calls_before;
+  uint64_t calls = 0;
+  // On a busy machine no worker may get to run, and 0 would be divided by.
+  while (calls == 0) {
+    std::this_thread::sleep_for(time);
+    calls = total_calls(workers) - calls_before;
+  }
   const std::chrono::duration<double> elapsed = Clock::now() - begin;
   stop.store(true, std::memory_order_relaxed);
   return {static_cast<double>(calls) / elapsed.count(), join(workers)};
