@@ -5,9 +5,8 @@
 
 #include <cstddef>
 #include <cstdint>
-#include <type_traits>
 
-#include "absl/hash/hash.h"
+#include "shardcache/internal/hash_key.h"
 #include "shardcache/internal/key_traits.h"
 #include "shardcache/internal/mix.h"
 
@@ -17,9 +16,9 @@ namespace shardcache {
 // std::hash, pairs and tuples of them included.
 //
 // Each DefaultHash draws its own random seed, so keys cannot be chosen in
-// advance to collide. For types other than integers and strings the seed
-// scrambles absl::Hash's result, so keys that collide there collide here. It is
-// not a cryptographic hash.
+// advance to collide. That holds for integers, strings, and pairs and tuples of
+// them. For other types the seed scrambles absl::Hash's result, so keys that
+// collide there collide here. It is not a cryptographic hash.
 template <class K>
 class DefaultHash : public internal::TransparentIf<internal::kIsString<K>> {
  public:
@@ -30,46 +29,24 @@ class DefaultHash : public internal::TransparentIf<internal::kIsString<K>> {
       : seed_(internal::mix(seed + internal::kGoldenRatio) | 1) {}
 
   size_t operator()(const K& key) const {
-    if constexpr (internal::kIsString<K>) {
-      return hash_text(key);
-    } else if constexpr (std::is_integral_v<K> && sizeof(K) <= sizeof seed_) {
-      return scramble(static_cast<uint64_t>(key));
+    if constexpr (internal::kIsOwnHashed<K>) {
+      return static_cast<size_t>(internal::hash_key(key, seed_));
     } else {
-      return scramble(abseil_hash_(key));
+      return static_cast<size_t>(hash_here_(key, seed_));
     }
   }
 
   template <class Text, internal::IfTextFor<K, Text> = 0>
   size_t operator()(const Text& key) const noexcept {
-    return hash_text(key);
-  }
-
- private:
-  size_t scramble(uint64_t bits) const noexcept {
-    return static_cast<size_t>(internal::mix(bits ^ seed_));
-  }
-
-  template <class Text>
-  size_t hash_text(const Text& key) const noexcept {
     return static_cast<size_t>(
         internal::hash_bytes(internal::view_of(key), seed_));
   }
 
-  static size_t abseil_hash(const K& key) {
-    static_assert(internal::kIsHashable<K>,
-                  "shardcache cannot hash this key type: give it an "
-                  "AbslHashValue or a std::hash, or pass a Hash to the cache");
-    if constexpr (internal::kIsHashable<K>) {
-      return absl::Hash<K>()(key);
-    } else {
-      return 0;
-    }
-  }
-
+ private:
   uint64_t seed_;
   // Each copy of Abseil in a process hashes differently. The pointer makes code
   // in any shared object use the copy that this hash was constructed with.
-  size_t (*abseil_hash_)(const K&) = &abseil_hash;
+  uint64_t (*hash_here_)(const K&, uint64_t) = &internal::hash_key<K>;
 };
 
 // Compares with ==. A string key also compares with std::string_view,
