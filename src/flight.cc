@@ -1,12 +1,25 @@
 #include "shardcache/internal/flight.h"
 
 #include <optional>
+#include <utility>
 
 #include "absl/status/status.h"
 #include "src/runtime.h"
 #include "src/wait_graph.h"
 
 namespace shardcache::internal {
+
+Failure Failure::unshared() const noexcept {
+  Failure copy = *this;
+  capture([&] {
+    absl::Status own(status.code(), status.message());
+    status.ForEachPayload([&own](auto url, const auto& payload) {
+      own.SetPayload(url, payload);
+    });
+    copy.status = std::move(own);
+  });
+  return copy;
+}
 
 Failure abandoned_load() noexcept {
   Failure failure;

@@ -388,12 +388,10 @@ void expect_one_error(Call call, bool threw, int errors) {
   } else if (!refreshes) {
     EXPECT_EQ(errors, 0) << "on_error got what the caller should have";
   }
-  // A cache can do without some memory, and get_all without a comparison that
-  // comes after every key has its value. No other error may be lost.
+  // A cache can do without some memory. No other error may be lost.
   if (fuse.is_of_memory()) return;
   EXPECT_LE(int{threw} + errors, 1);
-  EXPECT_TRUE(threw || errors != 0 ||
-              (call == Call::kGetAll && fuse.fault == Fault::kComparison));
+  EXPECT_TRUE(threw || errors != 0);
 }
 
 // Returns whether there was an Nth use.

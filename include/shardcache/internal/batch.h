@@ -52,6 +52,7 @@ class Batch {
     failure.exception = capture([&] { failure.status = call(batch_loader); });
     for (Part& part : led_) {
       Outcome<V>& result = results_[part.position];
+      if (failure.exception != nullptr) result.value.reset();
       if (!result.value.has_value()) result.failure = failure;
       part.load.finish(result, change);
     }

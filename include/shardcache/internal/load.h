@@ -110,7 +110,7 @@ class Load {
     } else if (flight_->value) {
       outcome.value.emplace(*flight_->value);
     } else {
-      outcome.failure = flight_->failure;
+      outcome.failure = flight_->failure.unshared();
       outcome.failure.source = Failure::Source::kJoinedLoad;
     }
     return outcome;
@@ -147,7 +147,7 @@ class Load {
       const WriteLock lock(shard);
       if (is_current(shard.segment)) shard.segment.remove_load(flight_.get());
     }
-    flight_->failure = failure;
+    flight_->failure = failure.unshared();
     store_->counters().add(Counters::kLoadFailures);
     end();
   }

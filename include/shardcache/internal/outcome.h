@@ -22,6 +22,11 @@ struct Failure {
   absl::Status status;
   Source source = Source::kOwnLoad;
 
+  // A copy for another thread, with a status of its own if memory allows.
+  // ThreadSanitizer cannot see the reference count in a prebuilt Abseil, and
+  // would report a shared one as a race.
+  Failure unshared() const noexcept;
+
   [[noreturn]] void raise() const {
     if (exception != nullptr) std::rethrow_exception(exception);
     internal::raise(LoadError(status));
