@@ -72,6 +72,9 @@ Node* oldest_but(const NodeList& queue, const Node* keep) {
 
 void AdaptiveOrder::add(Node* node, Generation now) noexcept {
   advance(now);
+  ghosts_.prefetch(node->hash());
+  probation_.expect_push();
+  probation_.expect_pop();
   if (size_++ == 0) {
     tail_ = now_;
     tail_fraction_ = 0;
@@ -134,7 +137,9 @@ Victim AdaptiveOrder::victim(const Node* keep, Generation now) noexcept {
     if (node == nullptr) return {};
     if (!is_used(*node) || steps == kMostSteps) {
       const bool leads = !in_main(*node) && limit <= weight_ / 2;
-      return {node, leads ? earlier(tail_, kProbationLead) : tail_};
+      const Node* next = (in_main(*node) ? main_ : probation_).newer_than(node);
+      if (next != nullptr) ghosts_.prefetch(next->hash());
+      return {node, leads ? earlier(tail_, kProbationLead) : tail_, next};
     }
     turn_tail(weight_of(*node), last_use(*node));
     requeue_in_main(node);

@@ -19,6 +19,8 @@ Generation last_use(const Node& node, Generation placed, Generation now) {
 void AgedOrder::add(Node* node, Generation now) noexcept {
   advance(now);
   node->set_mark(static_cast<uint8_t>(newest_));
+  stretch(oldest_).expect_pop();
+  stretch(newest_).expect_push();
   stretch(newest_).push_newest(node);
 }
 
@@ -41,7 +43,7 @@ Victim AgedOrder::victim(const Node* keep, Generation now) noexcept {
       Node* next = nodes.newer_than(node);
       if (node != keep) {
         const Generation used = last_use(*node, placed, newest_);
-        if (used == placed) return {node, used};
+        if (used == placed) return {node, used, next};
         stretch(used).move_to_newest(node);
         if (used < best.last_useful) best = {node, used};
         if (++steps == kMostSteps) return best;

@@ -10,7 +10,7 @@
 
 namespace shardcache::internal {
 
-// LRU to within a generation, with no relinking on a hit.
+// LRU to within two generations, with no relinking on a hit.
 //
 // The recency list is cut into one stretch for each generation. A hit only
 // writes the present generation's low byte into the entry's mark. An entry that

@@ -12,7 +12,7 @@
 namespace shardcache::internal {
 
 Counters::Counters(size_t shards)
-    : runtime_(&runtime()),
+    : first_slot_(reinterpret_cast<uintptr_t>(&runtime().threads.slot(0))),
       owned_(absl::bit_ceil(std::clamp<size_t>(shards, 8, 256))),
       stripes_(2 * owned_) {}
 

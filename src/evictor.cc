@@ -4,6 +4,8 @@
 #include <cstddef>
 #include <cstdint>
 
+#include "shardcache/internal/hints.h"
+
 namespace shardcache::internal {
 namespace {
 
@@ -18,6 +20,14 @@ OrderKind kind_for(Policy policy, size_t shards) {
   return shards == 1 ? OrderKind::kExact : OrderKind::kAged;
 }
 
+// kAged lets a mark be one generation behind, which spares hits
+// some writes and costs no hit ratio on real traces.
+Generation stale_bits_for(OrderKind kind) {
+  constexpr Generation kEveryUse = ~Generation{0};
+  if (kind == OrderKind::kExact) return kEveryUse;
+  return kind == OrderKind::kAdaptive ? adaptive_mark::kStamp : UINT8_MAX - 1;
+}
+
 void take_out(Segment& segment, Node* node, RemovalCause cause,
               Change& change) {
   segment.remove(
@@ -29,13 +39,15 @@ void take_out(Segment& segment, Node* node, RemovalCause cause,
 
 Evictor::Evictor(size_t capacity, size_t shards, Policy policy, Duration grace)
     : kind_(kind_for(policy, shards)),
+      stale_bits_(stale_bits_for(kind_)),
       grace_(grace),
       census_(shards),
       clock_(shards, /*keeps_pace=*/kind_ == OrderKind::kAged),
       budget_(capacity, shards) {}
 
-void Evictor::store(Segment& segment, Node* old, Node* fresh,
-                    Change& change) noexcept {
+SHARDCACHE_INTERNAL_FLATTEN void Evictor::store(Segment& segment, Node* old,
+                                                Node* fresh,
+                                                Change& change) noexcept {
   const Amount before = segment.weight();
   const Generation now = clock_.now();
   segment.store(old, fresh, now);
@@ -113,6 +125,10 @@ void Evictor::collect(Segment& segment, Round& round, Change& change) noexcept {
   }
   census_.refresh_horizon();
   census_.report_size(segment.number(), segment.size());
+}
+
+void Evictor::restamp(const Segment& segment, Node& node) const noexcept {
+  segment.touch(&node, kind_, clock_.now());
 }
 
 // An expired entry if there is one, and otherwise the order's choice. No node

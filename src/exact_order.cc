@@ -23,7 +23,9 @@ Victim ExactOrder::victim(const Node* keep, Generation /*now*/) noexcept {
     Node* node = list_.oldest();
     if (node != nullptr && node == keep) node = list_.newer_than(node);
     if (node == nullptr) return {};
-    if (node->mark() == kInPlace || steps == kMostSteps) return {node, 0};
+    if (node->mark() == kInPlace || steps == kMostSteps) {
+      return {node, 0, list_.newer_than(node)};
+    }
     node->set_mark(kInPlace);
     list_.move_to_newest(node);
   }

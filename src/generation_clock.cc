@@ -24,7 +24,8 @@ constexpr size_t kIdleInsertsPerShard = 256;
 
 }  // namespace
 
-void GenerationClock::pass_on(size_t& pending, const Census& census) noexcept {
+void GenerationClock::pass_on(uint32_t& pending,
+                              const Census& census) noexcept {
   const auto inserts = static_cast<int64_t>(std::exchange(pending, 0));
   const int64_t left = inserts_left_.fetch_sub(inserts, kRelaxed);
   if (left > 0 && left <= inserts) tick(census);
@@ -50,7 +51,7 @@ void GenerationClock::tick(const Census& census) noexcept {
                     static_cast<size_t>(std::min<Generation>(
                         age - kNotEvicting, kIdleInsertsPerShard * shards_)));
   }
-  batch_.store(span / (2 * shards_), kRelaxed);
+  batch_.store(std::min<size_t>(span / (2 * shards_), UINT32_MAX), kRelaxed);
   inserts_left_.store(static_cast<int64_t>(std::max<size_t>(span, 1)),
                       kRelaxed);
 }

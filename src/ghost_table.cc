@@ -6,6 +6,7 @@
 #include <new>
 #include <optional>
 
+#include "shardcache/internal/hints.h"
 #include "shardcache/internal/node.h"
 
 namespace shardcache::internal {
@@ -38,7 +39,9 @@ void GhostTable::add(uint32_t hash, uint8_t note) noexcept {
     if (page == nullptr) return;
   }
   auto& bucket = page[offset].slots;
-  std::copy_backward(bucket.begin(), bucket.end() - 1, bucket.end());
+  // Through a copy, which compiles to a few moves instead of a call.
+  const auto older = bucket;
+  std::copy(older.begin(), older.end() - 1, bucket.begin() + 1);
   bucket.front() = hash << kNoteBits | note;
 }
 
@@ -56,6 +59,13 @@ std::optional<uint8_t> GhostTable::take(uint32_t hash) noexcept {
     return static_cast<uint8_t>(slot);
   }
   return std::nullopt;
+}
+
+void GhostTable::prefetch(uint32_t hash) const noexcept {
+  if (!in_use()) return;
+  const size_t index = bucket_of(hash);
+  const Page& page = pages_[index / kPageBuckets];
+  if (page != nullptr) internal::prefetch(&page[index % kPageBuckets]);
 }
 
 size_t GhostTable::bucket_of(uint32_t hash) const noexcept {

@@ -26,6 +26,9 @@ class GhostTable {
   // Removes the ghost of `hash` and returns its note.
   std::optional<uint8_t> take(uint32_t hash) noexcept;
 
+  // Starts fetching what a call with this hash will read.
+  void prefetch(uint32_t hash) const noexcept;
+
   // Whether a ghost has been added since the table was last sized.
   bool in_use() const noexcept { return pages_ != nullptr; }
   // How many ghosts there is room for.

@@ -32,7 +32,7 @@ bool Index::contains(const Node* node) const noexcept {
          nullptr;
 }
 
-void Index::insert(Node* node) noexcept {
+SHARDCACHE_INTERNAL_FLATTEN void Index::insert(Node* node) noexcept {
   table_for(node->hash()).insert(Slot{node});
   if (directory_ != nullptr) ++directory_->nodes;
 }

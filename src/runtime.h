@@ -1,6 +1,8 @@
 #ifndef SHARDCACHE_SRC_RUNTIME_H_
 #define SHARDCACHE_SRC_RUNTIME_H_
 
+#include <cstddef>
+
 #include "shardcache/internal/threads.h"
 #include "src/parking_lot.h"
 #include "src/wait_graph.h"
@@ -17,6 +19,8 @@ struct Runtime {
   ParkingLot parking;
   WaitGraph waits;
 };
+
+static_assert(offsetof(Runtime, threads) == 0, "is_slot_of() relies on it");
 
 }  // namespace shardcache::internal
 

@@ -9,31 +9,10 @@
 
 namespace shardcache::internal {
 
-void Segment::store(Node* old, Node* fresh, Generation now) noexcept {
-  weight_ += fresh->weight();
-  if (fresh->has<Timer>()) timers_.add(fresh);
-  if (old == nullptr) {
-    index_.insert(fresh);
-    order_->add(fresh, now);
-    return;
-  }
-  weight_ -= old->weight();
-  if (old->has<Timer>()) timers_.remove(old);
-  index_.replace(old, fresh);
-  order_->replace(old, fresh, now);
-}
-
 void Segment::substitute(Node* old, Node* fresh) noexcept {
   index_.replace(old, fresh);
   fresh->set_mark(old->mark());
   NodeList::substitute(old, fresh);
-}
-
-void Segment::remove(Node* node, bool evicted) noexcept {
-  weight_ -= node->weight();
-  if (node->has<Timer>()) timers_.remove(node);
-  index_.erase(node);
-  order_->remove(node, evicted);
 }
 
 void Segment::remove_all(Remains& out) noexcept {

@@ -20,7 +20,9 @@ using Sleeper = internal::ParkingLot::Sleeper;
 
 // One read in this many earns credit for them all. A prime, so that a thread
 // that goes round a set of locks samples each of them.
-constexpr uint32_t kSamplePeriod = 127;
+constexpr int32_t kSamplePeriod = 127;
+
+constexpr int32_t kLeadToStopLooking = 8;
 
 // Credit, in writes: the bias starts at the first; readers stop adding, and so
 // stop writing, at the second; and the third is the most there can be.
@@ -84,9 +86,13 @@ bool SharedMutex::try_lock() noexcept {
 }
 
 bool SharedMutex::try_lock_shared() noexcept {
-  uint32_t state = state_.load(kRelaxed);
-  if (admits_slots(state) && enter_slot(internal::this_thread)) return true;
-  while ((state & kWriter) == 0) {
+  return (admits_slots(state_.load(kRelaxed)) &&
+          enter_slot(internal::this_thread.slot)) ||
+         try_enter_count();
+}
+
+bool SharedMutex::try_enter_count() noexcept {
+  for (uint32_t state = state_.load(kRelaxed); (state & kWriter) == 0;) {
     if (state_.compare_exchange_weak(state, state + kReader, kAcquire,
                                      kRelaxed)) {
       return true;
@@ -100,7 +106,7 @@ void SharedMutex::sample_read() noexcept {
   internal::this_thread.reads_to_sample = kSamplePeriod - 1;
   uint32_t credit = credit_.load(kRelaxed);
   if (credit < kWritesToRest * kCreditPerWrite) {
-    credit += kSamplePeriod * kCreditPerWrite /
+    credit += uint32_t{kSamplePeriod} * kCreditPerWrite /
               reads_per_write(runtime_->threads.live_threads());
     credit_.store(std::min(credit, kMostWrites * kCreditPerWrite), kRelaxed);
   }
@@ -131,9 +137,39 @@ void SharedMutex::lock_slow(uint32_t state) noexcept {
   await_readers();
 }
 
-void SharedMutex::lock_shared_slow() noexcept {
+internal::ReaderSlot* SharedMutex::enter_carefully() noexcept {
+  internal::ThreadState& me = internal::this_thread;
+  me.reads_to_sample += std::max(std::exchange(me.quick_reads, 0), 0);
+  if (--me.reads_to_sample < 0) sample_read();
+  // Looking before counting would fetch a contended line twice, so a thread
+  // that finds most locks unbiased stops looking.
+  if (me.unbiased_lead < kLeadToStopLooking) {
+    const uint32_t state = state_.load(kRelaxed);
+    if (admits_slots(state) && enter_slot(me.slot)) {
+      if (me.unbiased_lead == 0 || --me.unbiased_lead == 0) {
+        me.quick_reads = std::exchange(me.reads_to_sample, 0);
+      }
+      return me.slot;
+    }
+    if ((state & kWriter) != 0) {
+      await_count_entry();
+      return nullptr;
+    }
+  }
+  const uint32_t state = state_.fetch_add(kReader, kAcquire);
+  me.unbiased_lead =
+      std::clamp(me.unbiased_lead + ((state & kBiased) != 0 ? -1 : 1), 0,
+                 2 * kLeadToStopLooking);
+  if ((state & kWriter) != 0) {
+    leave_count();
+    await_count_entry();
+  }
+  return nullptr;
+}
+
+void SharedMutex::await_count_entry() noexcept {
   int losses = 0;
-  while (!await_no_writer(/*exclusive=*/false, losses) && !try_lock_shared()) {
+  while (!await_no_writer(/*exclusive=*/false, losses) && !try_enter_count()) {
   }
 }
 

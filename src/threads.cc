@@ -16,7 +16,7 @@ struct Enrollment {
   ~Enrollment() {
     ThreadState& me = this_thread;
     // A lock that a later destructor will release still needs the slot.
-    if (me.slot_held_for != nullptr) return;
+    if (me.slot->lock.load(kRelaxed) != 0) return;
     me.runtime->threads.return_number(me.number);
     me.runtime = nullptr;
     me.slot = nullptr;

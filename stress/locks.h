@@ -17,7 +17,10 @@ namespace shardcache::stress {
 // Whether this thread holds `mutex` in its reader slot, and not in the count.
 // The tests' only look inside the lock.
 inline bool is_held_in_slot(const SharedMutex& mutex) {
-  return internal::this_thread.slot_held_for == &mutex;
+  const internal::ReaderSlot* slot = internal::this_thread.slot;
+  return slot != nullptr &&
+         (slot->lock.load(internal::kRelaxed) & ~uintptr_t{1}) ==
+             reinterpret_cast<uintptr_t>(&mutex);
 }
 
 // Takes a read to find out.

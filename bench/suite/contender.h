@@ -83,7 +83,7 @@ class Driver : public Contender {
         until_put = put_every;
         --gets;
         put(id);
-      } else if (const auto value = store_.get(data_.key(id))) {
+      } else if (auto value = store_.get(data_.key(id))) {
         ++hits;
         digest += Data::digest(*value);
       } else if (kCalls == Calls::kCacheAside) {

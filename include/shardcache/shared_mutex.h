@@ -5,11 +5,17 @@
 
 #include <cstdint>
 
+#include "absl/base/attributes.h"
 #include "absl/base/optimization.h"
 #include "shardcache/internal/sync.h"
 #include "shardcache/internal/threads.h"
 
 namespace shardcache {
+
+namespace internal {
+template <class Mutex>
+class ReadLock;
+}  // namespace internal
 
 // Meets the standard's SharedMutex requirements, so it works with
 // std::unique_lock and std::shared_lock. Like std::shared_mutex it is not
@@ -49,40 +55,22 @@ class SharedMutex {
         state, state & ~kWriter, internal::kRelease, internal::kRelaxed));
   }
 
-  void lock_shared() noexcept {
-    internal::ThreadState& me = internal::this_thread;
-    if (ABSL_PREDICT_FALSE(me.reads_to_sample-- == 0)) sample_read();
-    // Looking before counting would fetch a contended line twice, so a thread
-    // that keeps finding locks unbiased stops looking.
-    if (ABSL_PREDICT_TRUE(me.counted_streak < kStreakToStopLooking)) {
-      const uint32_t state = state_.load(internal::kRelaxed);
-      if (ABSL_PREDICT_TRUE(admits_slots(state) && enter_slot(me))) {
-        me.counted_streak = 0;
-        return;
-      }
-      if ((state & kWriter) != 0) return lock_shared_slow();
-      ++me.counted_streak;
-    }
-    const uint32_t state = state_.fetch_add(kReader, internal::kAcquire);
-    if ((state & kBiased) != 0) me.counted_streak = 0;
-    if (ABSL_PREDICT_FALSE((state & kWriter) != 0)) {
-      leave_count();
-      lock_shared_slow();
-    }
-  }
+  void lock_shared() noexcept { enter(); }
 
   bool try_lock_shared() noexcept;
 
   void unlock_shared() noexcept {
-    internal::ThreadState& me = internal::this_thread;
-    if (me.slot_held_for == this) {
-      leave_slot(me);
-    } else {
-      leave_count();
-    }
+    internal::ReaderSlot* slot = internal::this_thread.slot;
+    // Relaxed: only this thread writes an address there.
+    const bool in_slot =
+        slot != nullptr &&
+        (slot->lock.load(internal::kRelaxed) & ~kSlotAwaited) == address();
+    leave(in_slot ? slot : nullptr);
   }
 
  private:
+  friend class internal::ReadLock<SharedMutex>;
+
   // The bits of state_.
   // A writer holds the lock, or will once the readers inside have left.
   static constexpr uint32_t kWriter = 1;
@@ -99,7 +87,6 @@ class SharedMutex {
   static constexpr uintptr_t kSlotAwaited = 1;
 
   static constexpr uint32_t kCreditPerWrite = 256;
-  static constexpr uint8_t kStreakToStopLooking = 8;
 
   static bool admits_slots(uint32_t state) noexcept {
     return (state & (kWriter | kBiased)) == kBiased;
@@ -109,29 +96,49 @@ class SharedMutex {
     return reinterpret_cast<uintptr_t>(this);
   }
 
+  // Takes the lock shared. Returns the slot that holds it, or null for a place
+  // in the count, which leave() is to be given.
+  ABSL_ATTRIBUTE_ALWAYS_INLINE internal::ReaderSlot* enter() noexcept {
+    internal::ThreadState& me = internal::this_thread;
+    if (ABSL_PREDICT_TRUE(--me.quick_reads >= 0)) {
+      internal::ReaderSlot* slot = me.slot;
+      if (ABSL_PREDICT_TRUE(enter_slot(slot))) return slot;
+    }
+    return enter_carefully();
+  }
+  ABSL_ATTRIBUTE_ALWAYS_INLINE void leave(internal::ReaderSlot* slot) noexcept {
+    if (ABSL_PREDICT_TRUE(slot != nullptr)) {
+      leave_slot(slot);
+    } else {
+      leave_count();
+    }
+  }
+
   // The reader writes its slot and then reads state_; the writer writes state_
   // and then reads the slots. All four are sequentially consistent, so at least
   // one of the two sees the other. The load also acquires the last unlock().
-  bool enter_slot(internal::ThreadState& me) noexcept {
-    if (me.runtime != runtime_ || me.slot_held_for != nullptr) return false;
-    me.slot->lock.exchange(address(), internal::kSeqCst);
-    me.slot_held_for = this;
+  bool enter_slot(internal::ReaderSlot* slot) noexcept {
+    uintptr_t vacant = 0;
+    if (ABSL_PREDICT_FALSE(!internal::is_slot_of(runtime_, slot) ||
+                           !slot->lock.compare_exchange_strong(
+                               vacant, address(), internal::kSeqCst))) {
+      return false;
+    }
     if (ABSL_PREDICT_TRUE(admits_slots(state_.load(internal::kSeqCst)))) {
       return true;
     }
-    leave_slot(me);
+    leave_slot(slot);
     return false;
   }
 
   // Both ways of leaving release to the writer's acquiring loads in
   // await_readers(), and touch nothing of *this afterwards: the next owner may
   // destroy it.
-  void leave_slot(internal::ThreadState& me) const noexcept {
+  void leave_slot(internal::ReaderSlot* slot) const noexcept {
     const uintptr_t self = address();
-    me.slot_held_for = nullptr;
-    if (ABSL_PREDICT_FALSE(me.slot->lock.exchange(0, internal::kRelease) !=
+    if (ABSL_PREDICT_FALSE(slot->lock.exchange(0, internal::kRelease) !=
                            self)) {
-      wake_drainer(me.runtime, self);
+      wake_drainer(internal::this_thread.runtime, self);
     }
   }
 
@@ -153,7 +160,9 @@ class SharedMutex {
 
   void sample_read() noexcept;
   void lock_slow(uint32_t state) noexcept;
-  void lock_shared_slow() noexcept;
+  internal::ReaderSlot* enter_carefully() noexcept;
+  void await_count_entry() noexcept;
+  bool try_enter_count() noexcept;
   void unlock_slow() noexcept;
   bool try_claim(uint32_t& state) noexcept;
   bool await_no_writer(bool exclusive, int& losses) noexcept;

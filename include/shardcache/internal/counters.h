@@ -35,9 +35,12 @@ class Counters {
   explicit Counters(size_t shards);
 
   void add(Kind kind) noexcept {
-    const ThreadState& me = this_thread;
-    if (ABSL_PREDICT_TRUE(me.runtime == runtime_ && me.number < owned_)) {
-      Atomic<uint64_t>& count = stripes_[me.number].counts[kind];
+    // The thread's number, or a huge one if it has none in our Runtime.
+    const size_t number =
+        (reinterpret_cast<uintptr_t>(this_thread.slot) - first_slot_) /
+        sizeof(ReaderSlot);
+    if (ABSL_PREDICT_TRUE(number < owned_)) {
+      Atomic<uint64_t>& count = stripes_[number].counts[kind];
       count.store(count.load(kRelaxed) + 1, kRelaxed);
     } else {
       add_shared(kind);
@@ -55,7 +58,7 @@ class Counters {
 
   void add_shared(Kind kind) noexcept;
 
-  const Runtime* runtime_;
+  uintptr_t first_slot_;
   size_t owned_;  // A power of two, and half of stripes_.
   std::vector<Stripe> stripes_;
 };

@@ -68,7 +68,7 @@ class Entry : public Node {
       : Node(hash, layout),
         key(std::forward<KeyArg>(new_key)),
         value(std::forward<ValueArg>(new_value)) {
-    construct_parts();
+    if (layout != 0) construct_parts();
   }
 
   static size_t offset_for(Layout layout) noexcept {

@@ -4,6 +4,7 @@
 #include <cstddef>
 #include <cstdint>
 
+#include "absl/base/optimization.h"
 #include "shardcache/duration.h"
 #include "shardcache/internal/budget.h"
 #include "shardcache/internal/census.h"
@@ -52,6 +53,13 @@ class Evictor {
   const Budget& budget() const noexcept { return budget_; }
   const Census& census() const noexcept { return census_; }
 
+  // Records a use, under either lock.
+  void touch(const Segment& segment, Node& node) const noexcept {
+    // The high bit keeps this from being 0 for an order that records every use.
+    const Generation age = (generation() | 0x200) - node.mark();
+    if (ABSL_PREDICT_FALSE((age & stale_bits_) != 0)) restamp(segment, node);
+  }
+
   bool admits(size_t weight) const noexcept {
     const size_t limit = budget_.limit();
     return weight <= limit && limit != 0;
@@ -74,6 +82,7 @@ class Evictor {
   void collect(Segment& segment, Round& round, Change& change) noexcept;
 
  private:
+  void restamp(const Segment& segment, Node& node) const noexcept;
   Victim next_victim(Segment& segment, const Node* keep, Tick now) noexcept;
   bool expire(Segment& segment, int steps, Change& change) noexcept;
   void make_room(Segment& segment, Node* fresh, size_t growth,
@@ -83,6 +92,9 @@ class Evictor {
   void refund_since(Segment& segment, Amount before) noexcept;
 
   const OrderKind kind_;
+  // A use has something to record if the age of the entry's mark has any of
+  // these.
+  const Generation stale_bits_;
   const Duration grace_;
   Census census_;
   GenerationClock clock_;

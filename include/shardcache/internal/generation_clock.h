@@ -27,12 +27,12 @@ class GenerationClock {
 
   // `pending` is the shard's own count of the inserts that it has not passed
   // on, which keeps shards from writing a shared line on each.
-  void count_insert(size_t& pending, const Census& census) noexcept {
+  void count_insert(uint32_t& pending, const Census& census) noexcept {
     if (++pending >= batch_.load(kRelaxed)) pass_on(pending, census);
   }
 
  private:
-  void pass_on(size_t& pending, const Census& census) noexcept;
+  void pass_on(uint32_t& pending, const Census& census) noexcept;
   void tick(const Census& census) noexcept;
 
   Atomic<Generation> now_{1};

@@ -6,8 +6,10 @@
 #include <memory>
 #include <vector>
 
+#include "absl/base/attributes.h"
 #include "absl/base/optimization.h"
 #include "absl/container/flat_hash_set.h"
+#include "shardcache/internal/hints.h"
 #include "shardcache/internal/mix.h"
 #include "shardcache/internal/node.h"
 
@@ -28,10 +30,21 @@ class Index {
 
   // `matches(const Node&)` says whether a node has the wanted key.
   template <class Matches>
-  Node* find(uint32_t hash, const Matches& matches) const {
+  ABSL_ATTRIBUTE_ALWAYS_INLINE SHARDCACHE_INTERNAL_FLATTEN Node* find(
+      uint32_t hash, Matches matches) const {
     const Table& table = table_for(hash);
-    const auto found = table.find(Probe<Matches>{hash, matches}, spread(hash));
-    return found == table.end() ? nullptr : found->node;
+    Node* found = nullptr;  // Spares the checks that come with an iterator.
+    Probe<Matches> probe{hash, matches, found};
+    // The slot then arrives with its control byte, instead of after it.
+    table.prefetch(Hint{hash});
+    static_cast<void>(table.find(probe, spread(hash)));
+    return found;
+  }
+
+  // Starts fetching what a call with this hash will read.
+  ABSL_ATTRIBUTE_ALWAYS_INLINE SHARDCACHE_INTERNAL_FLATTEN void prefetch(
+      uint32_t hash) const noexcept {
+    table_for(hash).prefetch(Hint{hash});
   }
 
   bool contains(const Node* node) const noexcept;
@@ -56,22 +69,29 @@ class Index {
   struct Slot {
     mutable Node* node;
   };
+  struct Hint {
+    uint32_t hash;
+  };
   template <class Matches>
   struct Probe {
     uint32_t hash;
-    const Matches& matches;
+    Matches matches;
+    Node*& found;
   };
 
   // Abseil draws on both ends of the word, depending on its release.
   static size_t spread(uint32_t hash) noexcept {
-    const uint64_t product = hash * kGoldenRatio;
-    return static_cast<size_t>(product ^ product >> 32);
+    return static_cast<size_t>(hash * kGoldenRatio);
   }
 
   struct SlotHash {
     using is_transparent = void;
     size_t operator()(Slot slot) const noexcept {
       return spread(slot.node->hash());
+    }
+    size_t operator()(Hint hint) const noexcept {
+      keep_prefetches();
+      return spread(hint.hash);
     }
     template <class Matches>
     size_t operator()(const Probe<Matches>& probe) const noexcept {
@@ -83,7 +103,9 @@ class Index {
     bool operator()(Slot a, Slot b) const noexcept { return a.node == b.node; }
     template <class Matches>
     bool operator()(Slot slot, const Probe<Matches>& probe) const {
-      return probe.matches(*slot.node);
+      if (!probe.matches(*slot.node)) return false;
+      probe.found = slot.node;
+      return true;
     }
   };
   using Table = absl::flat_hash_set<Slot, SlotHash, SlotEq>;
@@ -110,7 +132,9 @@ class Index {
   static void rebuild(Table& table);
 
   const Table& table_for(uint32_t hash) const noexcept {
-    return ABSL_PREDICT_TRUE(directory_ == nullptr)
+    // The first test costs a lookup nothing, as it needs that figure anyway.
+    return ABSL_PREDICT_TRUE(only_table_.bucket_count() != 0) ||
+                   directory_ == nullptr
                ? only_table_
                : directory_->part_for(hash).table;
   }

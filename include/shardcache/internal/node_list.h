@@ -1,6 +1,7 @@
 #ifndef SHARDCACHE_INTERNAL_NODE_LIST_H_
 #define SHARDCACHE_INTERNAL_NODE_LIST_H_
 
+#include "shardcache/internal/hints.h"
 #include "shardcache/internal/node.h"
 
 namespace shardcache::internal {
@@ -28,6 +29,17 @@ class NodeList {
   void push_newest(Node* node) noexcept {
     join(ends_.older, node);
     join(node, &ends_);
+  }
+
+  // These take the lines that a change at one end will write from other cores,
+  // side by side. The writes themselves would wait for them one by one.
+  void expect_push() const noexcept {
+    prefetch_to_write(&ends_);
+    prefetch_to_write(ends_.older);
+  }
+  void expect_pop() const noexcept {
+    prefetch_to_write(&ends_);
+    prefetch_to_write(ends_.newer);
   }
 
   static void unlink(Node* node) noexcept { join(node->older, node->newer); }

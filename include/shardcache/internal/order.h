@@ -28,6 +28,7 @@ enum class OrderKind : uint8_t {
 struct Victim {
   Node* node = nullptr;
   Generation last_useful = kNoEntries;
+  const Node* next = nullptr;  // A guess at the victim after this one.
 };
 
 // Owns its nodes' links and marks, but not the nodes. Knows nothing of locks:

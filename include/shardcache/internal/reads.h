@@ -3,6 +3,9 @@
 #ifndef SHARDCACHE_INTERNAL_READS_H_
 #define SHARDCACHE_INTERNAL_READS_H_
 
+#include <cstdint>
+#include <type_traits>
+
 #include "absl/base/attributes.h"
 #include "absl/base/optimization.h"
 #include "shardcache/internal/store.h"
@@ -19,69 +22,109 @@ struct IgnoreEntry {
   void operator()(const Node& /*entry*/, Tick /*now*/) const noexcept {}
 };
 
+// Passing a reference out of line would keep the key in memory.
+template <class Q>
+using ByValueIfScalar = std::conditional_t<std::is_scalar_v<Q>, Q, const Q&>;
+
+// A key's entry, or null, as it was at `now`.
+template <class S>
+struct Held {
+  typename S::StoredEntry::Ptr entry;
+  Tick now;
+  bool is_live;
+};
+
 // A reader that saw an earlier time may be about to push a sliding deadline,
 // which would bring the entry back after a miss. So such a miss is certain only
 // once the exclusive lock has let those readers finish and fixed the deadline.
-template <class S, class Q>
-ABSL_ATTRIBUTE_NOINLINE void stop_sliding(S& store, typename S::Place place,
-                                          const Q& key, Tick now) {
+template <Lookup kKind, class S, class Q>
+ABSL_ATTRIBUTE_NOINLINE Held<S> stop_sliding(S& store, uint64_t hash,
+                                             ByValueIfScalar<Q> key) {
+  const CallScope scope(&store);
+  const auto place = store.place_of(hash);
   Shard<typename S::Lock>& shard = place.shard;
   const WriteLock lock(shard);
-  Node* node = store.find(shard.segment.index(), place.node_hash(), key);
-  if (node != nullptr && node->can_slide() && node->is_expired(now)) {
-    node->part<Slide>().limit = node->deadline();
+  const Tick now = store.lifetimes().now();
+  auto* entry = store.find(shard.segment.index(), place.node_hash(), key);
+  if (entry == nullptr) return {nullptr, now, false};
+  const bool is_live = !entry->is_expired(now);
+  if (is_live) {
+    if (kKind != Lookup::kPeek) store.touch(shard.segment, *entry, now);
+  } else if (entry->can_slide()) {
+    entry->template part<Slide>().limit = entry->deadline();
   }
+  return {entry->share(), now, is_live};
 }
 
-// Calls live(entry, now) or expired(entry, now) under the shard's lock, if the
-// key has an entry; `now` is kNoTime for one that needs no clock. Returns
-// whether it was live. If either throws, nothing has changed.
+template <Lookup kKind>
+ABSL_ATTRIBUTE_ALWAYS_INLINE inline bool count_lookup(Counters& counters,
+                                                      bool hit) noexcept {
+  if (kKind == Lookup::kUse || (kKind == Lookup::kUseOrGo && hit)) {
+    counters.add(hit ? Counters::kHits : Counters::kMisses);
+  }
+  return hit;
+}
+
+// Calls live(entry, now) or expired(entry, now), with the shard's lock or a
+// reference held, if the key has an entry; `now` is kNoTime for one that needs
+// no clock. Returns whether it was live.
+//
+// A hit waits for memory, and the fewer loads and branches it has, the more
+// hits the processor overlaps. So all of it is inlined, and its objects are not
+// const, which would make g++ 12 keep them in memory.
 template <Lookup kKind, class S, class Q, class Live, class Expired>
 ABSL_ATTRIBUTE_ALWAYS_INLINE inline bool read_at(S& store,
-                                                 const typename S::Place& place,
+                                                 typename S::Place place,
                                                  const Q& key, Live& live,
                                                  Expired& expired) {
-  Shard<typename S::Lock>& shard = place.shard;
-  for (;;) {
-    Tick now = kNoTime;
-    {
-      const ReadLock lock(shard);
-      auto* entry = store.find(shard.segment.index(), place.node_hash(), key);
-      if (entry == nullptr) return false;
-      bool is_live = true;
-      if (ABSL_PREDICT_FALSE(entry->is_timed())) {
-        now = store.lifetimes().now();
-        is_live = !entry->is_expired(now);
-      }
-      if (ABSL_PREDICT_TRUE(is_live)) {
-        live(*entry, now);
-        if (kKind != Lookup::kPeek) store.touch(shard.segment, *entry, now);
-        return true;
-      }
-      // In this order: a deadline that has stopped is the final one.
-      if (!entry->can_slide() && entry->is_expired(now)) {
-        expired(*entry, now);
-        return false;
-      }
+  if (kKind != Lookup::kPeek) store.advisor().note_lookup(place.hash);
+  {
+    const CallScope scope(&store);
+    Shard<typename S::Lock>& shard = place.shard;
+    ReadLock lock(shard);
+    auto* entry = store.find(shard.segment.index(), place.node_hash(), key);
+    if (entry == nullptr) return count_lookup<kKind>(store.counters(), false);
+    if (ABSL_PREDICT_TRUE(!entry->is_timed())) {
+      live(*entry, kNoTime);
+      if (kKind != Lookup::kPeek) store.evictor().touch(shard.segment, *entry);
+      return count_lookup<kKind>(store.counters(), true);
     }
-    stop_sliding(store, place, key, now);
+    const Tick now = store.lifetimes().now();
+    // In this order: a deadline that has stopped is the final one.
+    const bool is_final = !entry->can_slide();
+    if (!entry->is_expired(now)) {
+      live(*entry, now);
+      if (kKind != Lookup::kPeek) store.touch(shard.segment, *entry, now);
+      return count_lookup<kKind>(store.counters(), true);
+    }
+    if (is_final) {
+      expired(*entry, now);
+      return count_lookup<kKind>(store.counters(), false);
+    }
   }
+  const Held<S> held = stop_sliding<kKind, S, Q>(store, place.hash, key);
+  if (held.is_live) {
+    live(*held.entry, held.now);
+  } else if (held.entry != nullptr) {
+    expired(*held.entry, held.now);
+  }
+  return count_lookup<kKind>(store.counters(), held.is_live);
 }
 
-// read_at() with the hashing and the counting.
+template <class S, class Q>
+ABSL_ATTRIBUTE_ALWAYS_INLINE inline typename S::Place locate_in_scope(
+    S& store, const Q& key) {
+  const CallScope scope(&store);
+  return store.locate(key);
+}
+
+// read_at() with the hashing.
 template <Lookup kKind, class S, class Q, class Live,
           class Expired = IgnoreEntry>
 ABSL_ATTRIBUTE_ALWAYS_INLINE inline bool read(S& store, const Q& key,
                                               Live&& live,
                                               Expired&& expired = {}) {
-  const CallScope scope(&store);
-  const auto place = store.locate(key);
-  const bool hit = read_at<kKind>(store, place, key, live, expired);
-  if (kKind != Lookup::kPeek) store.advisor().note_lookup(place.hash);
-  if (kKind == Lookup::kUse || (kKind == Lookup::kUseOrGo && hit)) {
-    store.counters().add(hit ? Counters::kHits : Counters::kMisses);
-  }
-  return hit;
+  return read_at<kKind>(store, locate_in_scope(store, key), key, live, expired);
 }
 
 }  // namespace shardcache::internal

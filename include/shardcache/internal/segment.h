@@ -10,6 +10,7 @@
 #include "shardcache/internal/adaptive_mark.h"
 #include "shardcache/internal/budget.h"
 #include "shardcache/internal/exact_order.h"
+#include "shardcache/internal/hints.h"
 #include "shardcache/internal/index.h"
 #include "shardcache/internal/node.h"
 #include "shardcache/internal/node_list.h"
@@ -74,16 +75,14 @@ class Segment {
   Node* find_expired(Tick now, Duration grace, int& steps) noexcept {
     return timers_.find_expired(now, grace, steps);
   }
-  Victim victim(const Node* keep, Generation now) noexcept {
-    return order_ == nullptr ? Victim() : order_->victim(keep, now);
-  }
+  Victim victim(const Node* keep, Generation now) noexcept;
   Generation oldest() const noexcept {
     return size() == 0 ? kNoEntries : order_->oldest();
   }
   std::vector<Node*> list(Generation now);
 
   // For GenerationClock::count_insert.
-  size_t& pending_inserts() noexcept { return pending_inserts_; }
+  uint32_t& pending_inserts() noexcept { return pending_inserts_; }
 
   // The loads whose results are still to be stored, or null if there never was
   // one. To leave this index is to be invalidated.
@@ -96,15 +95,54 @@ class Segment {
   const char* find_fault(Generation now);
 
  private:
-  // First, so that a hit finds it on the cache line of the shard's lock.
+  // What inserts write fills the cache line of the shard's lock, which they
+  // have taken anyway.
+  Amount weight_ = 0;
+  TimerHeap timers_;
+  uint32_t pending_inserts_ = 0;
+  uint32_t number_ = 0;
+
+  // What a lookup reads is on the next, so the processor can start on the table
+  // while the lock's line is still coming from another core.
   Index index_;
   std::unique_ptr<Order> order_;  // Made for the first entry.
   std::unique_ptr<Index> loads_;
-  Amount weight_ = 0;
-  size_t pending_inserts_ = 0;
-  TimerHeap timers_;
-  uint32_t number_ = 0;
 };
+
+// The steps of an insert into a full cache, which Evictor inlines.
+
+inline void Segment::store(Node* old, Node* fresh, Generation now) noexcept {
+  weight_ += fresh->weight();
+  if (fresh->has<Timer>()) timers_.add(fresh);
+  if (old == nullptr) {
+    order_->add(fresh, now);
+    index_.insert(fresh);
+    return;
+  }
+  weight_ -= old->weight();
+  if (old->has<Timer>()) timers_.remove(old);
+  index_.replace(old, fresh);
+  order_->replace(old, fresh, now);
+}
+
+inline void Segment::remove(Node* node, bool evicted) noexcept {
+  weight_ -= node->weight();
+  if (node->has<Timer>()) timers_.remove(node);
+  index_.erase(node);
+  order_->remove(node, evicted);
+}
+
+inline Victim Segment::victim(const Node* keep, Generation now) noexcept {
+  if (order_ == nullptr) return {};
+  const Victim found = order_->victim(keep, now);
+  // Victims are the entries least likely to be in a processor's cache. This
+  // fetches what the next eviction will change while other work goes on.
+  if (found.next != nullptr) {
+    prefetch(found.next->newer);
+    index_.prefetch(found.next->hash());
+  }
+  return found;
+}
 
 }  // namespace shardcache::internal
 

@@ -4,9 +4,12 @@
 #ifndef SHARDCACHE_INTERNAL_SHARD_H_
 #define SHARDCACHE_INTERNAL_SHARD_H_
 
+#include "absl/base/attributes.h"
 #include "absl/base/thread_annotations.h"
 #include "shardcache/internal/segment.h"
 #include "shardcache/internal/sync.h"
+#include "shardcache/internal/threads.h"
+#include "shardcache/shared_mutex.h"
 
 namespace shardcache::internal {
 
@@ -33,6 +36,26 @@ class ABSL_SCOPED_LOCKABLE ReadLock {
 
  private:
   Mutex& mutex_;
+};
+
+// Remembers how it came in, which unlock_shared() would have to look up.
+template <>
+class ABSL_SCOPED_LOCKABLE ReadLock<SharedMutex> {
+ public:
+  ABSL_ATTRIBUTE_ALWAYS_INLINE explicit ReadLock(Shard<SharedMutex>& shard)
+      ABSL_SHARED_LOCK_FUNCTION(shard) ABSL_NO_THREAD_SAFETY_ANALYSIS
+      : mutex_(shard.mutex),
+        slot_(mutex_.enter()) {}
+  ReadLock(const ReadLock&) = delete;
+  ReadLock& operator=(const ReadLock&) = delete;
+  ABSL_ATTRIBUTE_ALWAYS_INLINE ~ReadLock()
+      ABSL_UNLOCK_FUNCTION() ABSL_NO_THREAD_SAFETY_ANALYSIS {
+    mutex_.leave(slot_);
+  }
+
+ private:
+  SharedMutex& mutex_;
+  ReaderSlot* slot_;
 };
 
 template <class Mutex>

@@ -133,7 +133,7 @@ class Store {
   // Records a use of a live entry, under either lock.
   ABSL_ATTRIBUTE_ALWAYS_INLINE void touch(const Segment& segment, Node& node,
                                           Tick now) noexcept {
-    segment.touch(&node, evictor().order_kind(), evictor().generation());
+    evictor().touch(segment, node);
     if (now != kNoTime && node.has<Slide>()) lifetimes_.slide(node, now);
   }
 

@@ -36,9 +36,12 @@ struct ThreadState {
   bool has_enrolled;
 
   // SharedMutex's notes.
-  uint8_t counted_streak;     // Reads in a row that found a lock unbiased.
-  uint8_t reads_to_sample;    // Counts down to the next read that is sampled.
-  const void* slot_held_for;  // The lock that `slot` holds, or null.
+  // How many more of its recent reads found a lock unbiased than biased.
+  int32_t unbiased_lead;
+  // The reads until one is sampled: those that go straight for the slot, and
+  // the others.
+  int32_t quick_reads;
+  int32_t reads_to_sample;
 
   const CheckedScope* scope;  // The innermost, or null.
 };
@@ -86,6 +89,15 @@ class ThreadRegistry {
   Atomic<uint32_t> live_{0};  // Relaxed: only feeds an estimate.
   std::array<ReaderSlot, kCapacity> slots_{};
 };
+
+// Whether `slot`, which may be null, is in the registry that a Runtime begins
+// with. Comparing addresses spares every hit a load.
+inline bool is_slot_of(const Runtime* runtime,
+                       const ReaderSlot* slot) noexcept {
+  return reinterpret_cast<uintptr_t>(slot) -
+             reinterpret_cast<uintptr_t>(runtime) <
+         sizeof(ThreadRegistry);
+}
 
 // The number of processors, at least 1.
 uint32_t processor_count() noexcept;

@@ -38,8 +38,9 @@ class Write {
 
   // Builds the new entry ahead of the lock.
   template <class KeyArg, class ValueArg>
-  StoredEntry& prepare(const typename S::Place& place, const Terms& terms,
-                       KeyArg&& key, ValueArg&& value) {
+  ABSL_ATTRIBUTE_ALWAYS_INLINE StoredEntry& prepare(
+      const typename S::Place& place, const Terms& terms, KeyArg&& key,
+      ValueArg&& value) {
     fresh_ = S::make_entry(place, terms, std::forward<KeyArg>(key),
                            std::forward<ValueArg>(value));
     return *fresh_;
@@ -61,7 +62,8 @@ class Write {
 
   // Stores what prepare() built. Returns false, with the old value removed, if
   // that cannot be stored.
-  bool store(Segment& segment, const Terms& terms) {
+  ABSL_ATTRIBUTE_ALWAYS_INLINE bool store(Segment& segment,
+                                          const Terms& terms) {
     if (!is_storable(terms)) {
       erase(segment, RemovalCause::kReplaced);
       return false;
@@ -139,12 +141,12 @@ bool put(S& store, typename S::Key&& key, typename S::Value&& value,
   ReportedChange change(store);
   Write write(store, change);
   const CallScope scope(&store);
-  const auto place = store.locate(key);
-  const Terms terms = store.terms_for(place, key, value, ttl);
+  auto place = store.locate(key);
+  Terms terms = store.terms_for(place, key, value, ttl);
   Shard<typename S::Lock>& shard = place.shard;
   bool stored = false;
   if constexpr (Write<S>::kPlainValue) {
-    const WriteLock lock(shard);
+    WriteLock lock(shard);
     const auto* live = write.open(shard.segment, place.node_hash(), key);
     if (kIfPresent == IfPresent::kKeep && live != nullptr) return false;
     stored = write.store(shard.segment, place, terms, std::move(key),
