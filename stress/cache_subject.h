@@ -38,6 +38,8 @@ class CacheSubject final : public Subject {
     } else if (how == Lookup::kGetStale) {
       const auto found = cache_.get_stale(key);
       if (found && !found->expired) read(found->value);
+    } else if (how == Lookup::kGet && key % 2 == 0) {
+      if (const auto found = cache_.get_many({key}); found[0]) read(*found[0]);
     } else if (const auto found = how == Lookup::kGet
                                       ? cache_.get_if_present(key)
                                       : cache_.peek(key)) {

@@ -329,6 +329,39 @@ TEST(Order, LookupsAndWritesAreUsesAndTheRestAreNot) {
   EXPECT_EQ(cache.stats().hits, 4U);
 }
 
+// The lengths lie on both sides of the groups that it works in.
+TEST(Order, GetManyIsALoopOfGet) {
+  std::mt19937_64 random(seed());
+  FakeClock clock;
+  NumberCache::Options options{300};
+  options.clock = clock.reader();
+  options.expire_after_access = std::chrono::seconds(4);
+  for (const size_t shards : {1U, 4U}) {
+    options.shards = shards;
+    NumberCache batched(options);
+    NumberCache looped(options);
+    for (const size_t length : {0U, 1U, 15U, 16U, 17U, 32U, 100U, 1000U}) {
+      clock.advance(std::chrono::seconds(1));
+      Keys keys(length);
+      for (int& key : keys) key = static_cast<int>(random() % 600);
+      const int first = static_cast<int>(random() % 500);
+      for (int key = first; key < first + 100; ++key) {
+        const size_t value = random();
+        batched.put(key, value);
+        looped.put(key, value);
+      }
+      std::vector<std::optional<size_t>> expected;
+      for (const int key : keys) expected.push_back(looped.get(key));
+      EXPECT_EQ(batched.get_many(keys), expected);
+      EXPECT_EQ(batched.keys(), looped.keys());
+      EXPECT_EQ(batched.stats().hits, looped.stats().hits);
+      EXPECT_EQ(batched.stats().misses, looped.stats().misses);
+    }
+    EXPECT_GT(batched.stats().hits, 0U);
+    EXPECT_TRUE(is_whole(batched));
+  }
+}
+
 TEST(Order, OneShardIsExactLruFromThreadsThatTakeTurns) {
   constexpr int kThreads = 3;
   NumberCache cache(8);

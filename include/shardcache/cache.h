@@ -17,13 +17,16 @@
 #include <utility>
 #include <vector>
 
+#include "absl/base/attributes.h"
 #include "absl/status/statusor.h"
+#include "absl/types/span.h"
 #include "shardcache/duration.h"
 #include "shardcache/handle.h"
 #include "shardcache/hash.h"
 #include "shardcache/internal/key_traits.h"
 #include "shardcache/internal/load.h"
 #include "shardcache/internal/owner.h"
+#include "shardcache/internal/read_many.h"
 #include "shardcache/internal/reads.h"
 #include "shardcache/internal/store.h"
 #include "shardcache/internal/walks.h"
@@ -51,7 +54,8 @@ namespace shardcache {
 // debug builds abort with a message if they do.
 //
 // Exceptions from user code or from allocation propagate and leave the cache as
-// it was. Those from on_removal go to on_error.
+// it was, except that a load, get_stale or get_many that fails to hand over its
+// result has still had its effect. Those from on_removal go to on_error.
 //
 // K needs Hash and Eq. Keys and values may be move-only, except in the calls
 // that return or keep a copy. Which of two equal keys an entry keeps is not
@@ -92,8 +96,22 @@ class Cache {
 
   // A copy of the value.
   template <class Q = K>
-  std::optional<V> get(const KeyArg<Q>& key) {
+  ABSL_ATTRIBUTE_ALWAYS_INLINE std::optional<V> get(const KeyArg<Q>& key) {
     return copy_out<Lookup::kUse>(key);
+  }
+
+  // A get for each key, in order. It fetches the memory for several keys at
+  // once, which pays when the cache is larger than the processor's. The batch
+  // is not atomic.
+  template <class Value = V>
+  std::vector<std::optional<Value>> get_many(absl::Span<const K> wanted) {
+    std::vector<std::optional<Value>> found(wanted.size());
+    if constexpr (require_copyable()) {
+      internal::read_many(store(), wanted, [&](size_t i, const Entry& entry) {
+        found[i].emplace(entry.value);
+      });
+    }
+    return found;
   }
 
   // Calls read(const V&) under the shard's shared lock, with no copy. Returns
@@ -320,7 +338,7 @@ class Cache {
   }
 
   template <Lookup kKind, class Q>
-  std::optional<V> copy_out(const Q& key) const {
+  ABSL_ATTRIBUTE_ALWAYS_INLINE std::optional<V> copy_out(const Q& key) const {
     std::optional<V> found;
     if constexpr (require_copyable()) {
       internal::read<kKind>(store(), key, [&](const Entry& entry, Tick) {

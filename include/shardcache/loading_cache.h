@@ -121,6 +121,7 @@ class LoadingCache : private Cache<K, V, Hash, Eq, Mutex> {
   using Base::erase;
   using Base::erase_if;
   using Base::for_each;
+  using Base::get_many;
   using Base::get_or_load;
   using Base::get_stale;
   using Base::keys;

@@ -50,6 +50,7 @@ void write_and_read(Lengths& cache) {
   EXPECT(!cache.put_if_absent("c", 4, absl::Hours(1)));
   EXPECT(cache.compute("a", [](const size_t* n) { return *n + 1; }) == 2U);
   EXPECT(cache.get(Text("a")) == 2U);
+  EXPECT(cache.get_many({"a", "z"}).front() == 2U);
   EXPECT(cache.peek(std::string_view("b")) == 2U);
   EXPECT(cache.contains(absl::string_view("c")));
   EXPECT(cache.visit("c", [](size_t n) { EXPECT(n == 3); }));
