@@ -57,8 +57,9 @@ class CacheSubject final : public Subject {
   }
   void compute(Key key, Change change) override {
     cache_.compute(key, [&](const V* current) {
-      return std::optional<V>(
-          change(current == nullptr ? nullptr : &unbox(*current)));
+      if (current == nullptr) return std::optional<V>(change(nullptr));
+      const Value& value = *current;
+      return std::optional<V>(change(&value));
     });
   }
   bool erase(Key key) override { return cache_.erase(key); }
@@ -66,8 +67,8 @@ class CacheSubject final : public Subject {
   std::optional<Value> load(Load how, Key key) override {
     try {
       if (how == Load::kGetOrLoad) {
-        return unbox(cache_.get_or_load(
-            key, [this](Key missing) { return load_or_throw(missing); }));
+        return cache_.get_or_load(
+            key, [this](Key missing) { return load_or_throw(missing); });
       }
       return value_of(cache_.try_get(
           key, how == Load::kTryGet ? Duration::forever()
@@ -117,10 +118,9 @@ class CacheSubject final : public Subject {
  private:
   struct LoaderFailed {};
 
-  static const Value& unbox(const Value& value) { return value; }
   static std::optional<Value> value_of(const absl::StatusOr<V>& result) {
     if (!result.ok()) return std::nullopt;
-    return unbox(*result);
+    return *result;
   }
 
   V load_or_throw(Key key) const {

@@ -256,7 +256,8 @@ TEST(LockScheduleTest, SleeperIsOvertakenOnlyAFewTimes) {
         served = true;
         return writes ? guarded.mutex.unlock() : guarded.mutex.unlock_shared();
       }
-      for (; !served; ++turns) {
+      while (!served) {
+        ++turns;
         const std::unique_lock lock(guarded.mutex);
         const uint64_t sleeps = scheduler.sleeps();
         for (int i = 0; i < 200 && scheduler.sleeps() == sleeps; ++i) {
