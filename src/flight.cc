@@ -12,7 +12,8 @@ namespace shardcache::internal {
 Failure Failure::unshared() const noexcept {
   Failure copy = *this;
   capture([&] {
-    absl::Status own(status.code(), status.message());
+    absl::Status own(static_cast<absl::StatusCode>(status.raw_code()),
+                     status.message());
     status.ForEachPayload([&own](auto url, const auto& payload) {
       own.SetPayload(url, payload);
     });

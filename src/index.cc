@@ -61,7 +61,9 @@ void Index::swap(Index& other) noexcept {
 Index::Table Index::table_with_room(size_t nodes) {
   size_t slots = kFewestSlots;
   while (most_nodes(slots) <= nodes) slots = 2 * slots + 1;
-  return Table(slots);
+  // Some releases take this as a count of slots and some of elements. Both
+  // round it up to `slots`.
+  return Table(most_nodes(slots));
 }
 
 void Index::rebuild(Table& table) {

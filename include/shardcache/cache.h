@@ -23,6 +23,7 @@
 #include "shardcache/duration.h"
 #include "shardcache/handle.h"
 #include "shardcache/hash.h"
+#include "shardcache/internal/hints.h"
 #include "shardcache/internal/key_traits.h"
 #include "shardcache/internal/load.h"
 #include "shardcache/internal/owner.h"
@@ -96,7 +97,7 @@ class Cache {
 
   // A copy of the value.
   template <class Q = K>
-  ABSL_ATTRIBUTE_ALWAYS_INLINE std::optional<V> get(const KeyArg<Q>& key) {
+  SHARDCACHE_INTERNAL_INLINE std::optional<V> get(const KeyArg<Q>& key) {
     return copy_out<Lookup::kUse>(key);
   }
 
@@ -212,21 +213,21 @@ class Cache {
   // `timeout` in real time spent waiting for another thread. The timeout does
   // not interrupt a caller's own load.
   template <class Q = K, class F>
-  V get_or_load(const KeyArg<Q>& key, F&& load,
-                Duration timeout = Duration::forever()) {
+  SHARDCACHE_INTERNAL_INLINE V get_or_load(
+      const KeyArg<Q>& key, F&& load, Duration timeout = Duration::forever()) {
     if (auto hit = copy_out<Lookup::kUseOrGo>(key)) return *std::move(hit);
-    return load_with(key, load, timeout).value_or_raise();
+    return load_value<KeyArg<Q>>(key, load, timeout);
   }
 
   // The same for load(const K&) -> absl::StatusOr<V>. Returns a status where
   // get_or_load throws LoadError; what a loader throws still propagates.
   template <class Q = K, class F>
-  absl::StatusOr<V> try_get_or_load(const KeyArg<Q>& key, F&& load,
-                                    Duration timeout = Duration::forever()) {
+  SHARDCACHE_INTERNAL_INLINE absl::StatusOr<V> try_get_or_load(
+      const KeyArg<Q>& key, F&& load, Duration timeout = Duration::forever()) {
     if (auto hit = copy_out<Lookup::kUseOrGo>(key)) {
       return absl::StatusOr<V>(absl::in_place, *std::move(hit));
     }
-    return load_with(key, load, timeout).to_status_or();
+    return load_status_or<KeyArg<Q>>(key, load, timeout);
   }
 
   // Removal -------------------------------------------------------------------
@@ -338,7 +339,7 @@ class Cache {
   }
 
   template <Lookup kKind, class Q>
-  ABSL_ATTRIBUTE_ALWAYS_INLINE std::optional<V> copy_out(const Q& key) const {
+  SHARDCACHE_INTERNAL_INLINE std::optional<V> copy_out(const Q& key) const {
     std::optional<V> found;
     if constexpr (require_copyable()) {
       internal::read<kKind>(store(), key, [&](const Entry& entry, Tick) {
@@ -346,6 +347,18 @@ class Cache {
       });
     }
     return found;
+  }
+
+  // Out of line, so that a hit costs what get costs.
+  template <class Q, class F>
+  ABSL_ATTRIBUTE_NOINLINE V load_value(internal::ByValueIfScalar<Q> key,
+                                       F& load, Duration timeout) {
+    return load_with(key, load, timeout).value_or_raise();
+  }
+  template <class Q, class F>
+  ABSL_ATTRIBUTE_NOINLINE absl::StatusOr<V> load_status_or(
+      internal::ByValueIfScalar<Q> key, F& load, Duration timeout) {
+    return load_with(key, load, timeout).to_status_or();
   }
 
   template <class Q, class F>

@@ -5,8 +5,8 @@
 
 #include <cstdint>
 
-#include "absl/base/attributes.h"
 #include "absl/base/optimization.h"
+#include "shardcache/internal/hints.h"
 #include "shardcache/internal/sync.h"
 #include "shardcache/internal/threads.h"
 
@@ -98,7 +98,7 @@ class SharedMutex {
 
   // Takes the lock shared. Returns the slot that holds it, or null for a place
   // in the count, which leave() is to be given.
-  ABSL_ATTRIBUTE_ALWAYS_INLINE internal::ReaderSlot* enter() noexcept {
+  SHARDCACHE_INTERNAL_INLINE internal::ReaderSlot* enter() noexcept {
     internal::ThreadState& me = internal::this_thread;
     if (ABSL_PREDICT_TRUE(--me.quick_reads >= 0)) {
       internal::ReaderSlot* slot = me.slot;
@@ -106,7 +106,7 @@ class SharedMutex {
     }
     return enter_carefully();
   }
-  ABSL_ATTRIBUTE_ALWAYS_INLINE void leave(internal::ReaderSlot* slot) noexcept {
+  SHARDCACHE_INTERNAL_INLINE void leave(internal::ReaderSlot* slot) noexcept {
     if (ABSL_PREDICT_TRUE(slot != nullptr)) {
       leave_slot(slot);
     } else {

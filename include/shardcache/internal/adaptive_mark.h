@@ -9,7 +9,8 @@ namespace shardcache::internal::adaptive_mark {
 
 // In the main queue, not on probation.
 inline constexpr uint8_t kMain = 0x80;
-// Used since it last moved in the queues.
+// Used since it last moved in the queues. A hit in the generation of the stamp
+// is not recorded (see Evictor::touch).
 inline constexpr uint8_t kUsed = 0x40;
 // The low bits of the generation of its last use.
 inline constexpr uint8_t kStamp = 0x3f;

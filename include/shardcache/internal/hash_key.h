@@ -17,17 +17,20 @@ template <class K>
 inline constexpr bool kIsOwnHashed =
     kIsString<K> || (std::is_integral_v<K> && sizeof(K) <= sizeof(uint64_t));
 
+// A pair or tuple whose fields can be hashed one by one.
 template <class K>
 inline constexpr bool kIsTuple = false;
 template <class A, class B>
-inline constexpr bool kIsTuple<std::pair<A, B>> = true;
+inline constexpr bool kIsTuple<std::pair<A, B>> =
+    kIsHashable<std::decay_t<A>> && kIsHashable<std::decay_t<B>>;
 template <class... Fields>
-inline constexpr bool kIsTuple<std::tuple<Fields...>> = true;
+inline constexpr bool kIsTuple<std::tuple<Fields...>> =
+    (kIsHashable<std::decay_t<Fields>> && ...);
 
 // DefaultHash's function.
 template <class K>
 inline uint64_t hash_key(const K& key, uint64_t seed) {
-  static_assert(kIsTuple<K> || kIsHashable<K>,
+  static_assert(kIsHashable<K>,
                 "shardcache cannot hash this key type: give it an "
                 "AbslHashValue or a std::hash, or pass a Hash to the cache");
   if constexpr (kIsString<K>) {

@@ -5,6 +5,13 @@
 
 #include "absl/base/attributes.h"
 
+// Inlines a function into its callers. An unoptimised build would only grow.
+#ifdef __OPTIMIZE__
+#define SHARDCACHE_INTERNAL_INLINE ABSL_ATTRIBUTE_ALWAYS_INLINE
+#else
+#define SHARDCACHE_INTERNAL_INLINE
+#endif
+
 // Inlines all that a function calls.
 #if ABSL_HAVE_ATTRIBUTE(flatten)
 #define SHARDCACHE_INTERNAL_FLATTEN __attribute__((flatten))

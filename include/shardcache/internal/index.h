@@ -6,7 +6,6 @@
 #include <memory>
 #include <vector>
 
-#include "absl/base/attributes.h"
 #include "absl/base/optimization.h"
 #include "absl/container/flat_hash_set.h"
 #include "shardcache/internal/hints.h"
@@ -30,19 +29,19 @@ class Index {
 
   // `matches(const Node&)` says whether a node has the wanted key.
   template <class Matches>
-  ABSL_ATTRIBUTE_ALWAYS_INLINE SHARDCACHE_INTERNAL_FLATTEN Node* find(
+  SHARDCACHE_INTERNAL_INLINE SHARDCACHE_INTERNAL_FLATTEN Node* find(
       uint32_t hash, Matches matches) const {
     const Table& table = table_for(hash);
     Node* found = nullptr;  // Spares the checks that come with an iterator.
     Probe<Matches> probe{hash, matches, found};
     // The slot then arrives with its control byte, instead of after it.
     table.prefetch(Hint{hash});
-    static_cast<void>(table.find(probe, spread(hash)));
+    static_cast<void>(table.find(probe));
     return found;
   }
 
   // Starts fetching what a call with this hash will read.
-  ABSL_ATTRIBUTE_ALWAYS_INLINE SHARDCACHE_INTERNAL_FLATTEN void prefetch(
+  SHARDCACHE_INTERNAL_INLINE SHARDCACHE_INTERNAL_FLATTEN void prefetch(
       uint32_t hash) const noexcept {
     table_for(hash).prefetch(Hint{hash});
   }
@@ -132,8 +131,9 @@ class Index {
   static void rebuild(Table& table);
 
   const Table& table_for(uint32_t hash) const noexcept {
-    // The first test costs a lookup nothing, as it needs that figure anyway.
-    return ABSL_PREDICT_TRUE(only_table_.bucket_count() != 0) ||
+    // The first test costs a lookup nothing, as it needs that figure anyway. An
+    // empty table has 0 or 1 slots, depending on Abseil's release.
+    return ABSL_PREDICT_TRUE(only_table_.bucket_count() > 1) ||
                    directory_ == nullptr
                ? only_table_
                : directory_->part_for(hash).table;

@@ -9,6 +9,7 @@
 
 #include "absl/types/span.h"
 #include "shardcache/internal/batch.h"
+#include "shardcache/internal/hints.h"
 #include "shardcache/internal/load.h"
 #include "shardcache/internal/reads.h"
 #include "shardcache/internal/refresher.h"
@@ -52,7 +53,7 @@ class LoadingStore : public S {
 
   // A hit, with its refresh if one is due.
   template <class Q>
-  std::optional<V> find_and_refresh(const Q& key) {
+  SHARDCACHE_INTERNAL_INLINE std::optional<V> find_and_refresh(const Q& key) {
     RefreshClaim<K, V> claim;
     std::optional<V> found;
     look_up(key, found, claim);
@@ -94,8 +95,8 @@ class LoadingStore : public S {
   S& base() noexcept { return *this; }
 
   template <class Q>
-  bool look_up(const Q& key, std::optional<V>& found,
-               RefreshClaim<K, V>& claim) {
+  SHARDCACHE_INTERNAL_INLINE bool look_up(const Q& key, std::optional<V>& found,
+                                          RefreshClaim<K, V>& claim) {
     return read<Lookup::kUseOrGo>(base(), key,
                                   [&](Entry<K, V>& entry, Tick now) {
                                     found.emplace(entry.value);

@@ -49,7 +49,7 @@ void read_many(S& store, absl::Span<const typename S::Key> keys, Live live) {
               static_cast<const typename S::StoredEntry&>(likely);
           prefetch(static_cast<const Links*>(&entry) + 1);
           prefetch(std::addressof(entry.value));
-          return true;
+          return false;  // Comparing would wait for the entry.
         });
       });
     }

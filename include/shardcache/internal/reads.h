@@ -8,6 +8,7 @@
 
 #include "absl/base/attributes.h"
 #include "absl/base/optimization.h"
+#include "shardcache/internal/hints.h"
 #include "shardcache/internal/store.h"
 
 namespace shardcache::internal {
@@ -26,61 +27,46 @@ struct IgnoreEntry {
 template <class Q>
 using ByValueIfScalar = std::conditional_t<std::is_scalar_v<Q>, Q, const Q&>;
 
-// A key's entry, or null, as it was at `now`.
-template <class S>
-struct Held {
-  typename S::StoredEntry::Ptr entry;
-  Tick now;
-  bool is_live;
-};
-
 // A reader that saw an earlier time may be about to push a sliding deadline,
 // which would bring the entry back after a miss. So such a miss is certain only
-// once the exclusive lock has let those readers finish and fixed the deadline.
-template <Lookup kKind, class S, class Q>
-ABSL_ATTRIBUTE_NOINLINE Held<S> stop_sliding(S& store, uint64_t hash,
-                                             ByValueIfScalar<Q> key) {
-  const CallScope scope(&store);
-  const auto place = store.place_of(hash);
-  Shard<typename S::Lock>& shard = place.shard;
-  const WriteLock lock(shard);
-  const Tick now = store.lifetimes().now();
-  auto* entry = store.find(shard.segment.index(), place.node_hash(), key);
-  if (entry == nullptr) return {nullptr, now, false};
-  const bool is_live = !entry->is_expired(now);
-  if (is_live) {
-    if (kKind != Lookup::kPeek) store.touch(shard.segment, *entry, now);
-  } else if (entry->can_slide()) {
+// once the exclusive lock has let those readers finish and this has fixed the
+// deadline. Returns the key's entry, or null.
+template <class S, class Q>
+ABSL_ATTRIBUTE_NOINLINE typename S::StoredEntry* stop_sliding(
+    S& store, const Segment& segment, uint32_t hash, ByValueIfScalar<Q> key,
+    Tick now) {
+  auto* entry = store.find(segment.index(), hash, key);
+  if (entry != nullptr && entry->can_slide() && entry->is_expired(now)) {
     entry->template part<Slide>().limit = entry->deadline();
   }
-  return {entry->share(), now, is_live};
+  return entry;
 }
 
 template <Lookup kKind>
-ABSL_ATTRIBUTE_ALWAYS_INLINE inline bool count_lookup(Counters& counters,
-                                                      bool hit) noexcept {
+SHARDCACHE_INTERNAL_INLINE inline bool count_lookup(Counters& counters,
+                                                    bool hit) noexcept {
   if (kKind == Lookup::kUse || (kKind == Lookup::kUseOrGo && hit)) {
     counters.add(hit ? Counters::kHits : Counters::kMisses);
   }
   return hit;
 }
 
-// Calls live(entry, now) or expired(entry, now), with the shard's lock or a
-// reference held, if the key has an entry; `now` is kNoTime for one that needs
-// no clock. Returns whether it was live.
+// Calls live(entry, now) or expired(entry, now), under the shard's lock, if the
+// key has an entry; `now` is kNoTime for one that needs
+// no clock. Returns whether it was live. If either throws, nothing has changed.
 //
 // A hit waits for memory, and the fewer loads and branches it has, the more
 // hits the processor overlaps. So all of it is inlined, and its objects are not
 // const, which would make g++ 12 keep them in memory.
 template <Lookup kKind, class S, class Q, class Live, class Expired>
-ABSL_ATTRIBUTE_ALWAYS_INLINE inline bool read_at(S& store,
-                                                 typename S::Place place,
-                                                 const Q& key, Live& live,
-                                                 Expired& expired) {
+SHARDCACHE_INTERNAL_INLINE inline bool read_at(S& store,
+                                               typename S::Place place,
+                                               const Q& key, Live& live,
+                                               Expired& expired) {
   if (kKind != Lookup::kPeek) store.advisor().note_lookup(place.hash);
+  const CallScope scope(&store);
+  Shard<typename S::Lock>& shard = place.shard;
   {
-    const CallScope scope(&store);
-    Shard<typename S::Lock>& shard = place.shard;
     ReadLock lock(shard);
     auto* entry = store.find(shard.segment.index(), place.node_hash(), key);
     if (entry == nullptr) return count_lookup<kKind>(store.counters(), false);
@@ -102,17 +88,22 @@ ABSL_ATTRIBUTE_ALWAYS_INLINE inline bool read_at(S& store,
       return count_lookup<kKind>(store.counters(), false);
     }
   }
-  const Held<S> held = stop_sliding<kKind, S, Q>(store, place.hash, key);
-  if (held.is_live) {
-    live(*held.entry, held.now);
-  } else if (held.entry != nullptr) {
-    expired(*held.entry, held.now);
+  const WriteLock lock(shard);
+  const Tick now = store.lifetimes().now();
+  auto* entry =
+      stop_sliding<S, Q>(store, shard.segment, place.node_hash(), key, now);
+  const bool is_live = entry != nullptr && !entry->is_expired(now);
+  if (is_live) {
+    live(*entry, now);
+    if (kKind != Lookup::kPeek) store.touch(shard.segment, *entry, now);
+  } else if (entry != nullptr) {
+    expired(*entry, now);
   }
-  return count_lookup<kKind>(store.counters(), held.is_live);
+  return count_lookup<kKind>(store.counters(), is_live);
 }
 
 template <class S, class Q>
-ABSL_ATTRIBUTE_ALWAYS_INLINE inline typename S::Place locate_in_scope(
+SHARDCACHE_INTERNAL_INLINE inline typename S::Place locate_in_scope(
     S& store, const Q& key) {
   const CallScope scope(&store);
   return store.locate(key);
@@ -121,9 +112,8 @@ ABSL_ATTRIBUTE_ALWAYS_INLINE inline typename S::Place locate_in_scope(
 // read_at() with the hashing.
 template <Lookup kKind, class S, class Q, class Live,
           class Expired = IgnoreEntry>
-ABSL_ATTRIBUTE_ALWAYS_INLINE inline bool read(S& store, const Q& key,
-                                              Live&& live,
-                                              Expired&& expired = {}) {
+SHARDCACHE_INTERNAL_INLINE inline bool read(S& store, const Q& key, Live&& live,
+                                            Expired&& expired = {}) {
   return read_at<kKind>(store, locate_in_scope(store, key), key, live, expired);
 }
 

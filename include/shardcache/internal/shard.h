@@ -4,8 +4,8 @@
 #ifndef SHARDCACHE_INTERNAL_SHARD_H_
 #define SHARDCACHE_INTERNAL_SHARD_H_
 
-#include "absl/base/attributes.h"
 #include "absl/base/thread_annotations.h"
+#include "shardcache/internal/hints.h"
 #include "shardcache/internal/segment.h"
 #include "shardcache/internal/sync.h"
 #include "shardcache/internal/threads.h"
@@ -42,13 +42,13 @@ class ABSL_SCOPED_LOCKABLE ReadLock {
 template <>
 class ABSL_SCOPED_LOCKABLE ReadLock<SharedMutex> {
  public:
-  ABSL_ATTRIBUTE_ALWAYS_INLINE explicit ReadLock(Shard<SharedMutex>& shard)
+  SHARDCACHE_INTERNAL_INLINE explicit ReadLock(Shard<SharedMutex>& shard)
       ABSL_SHARED_LOCK_FUNCTION(shard) ABSL_NO_THREAD_SAFETY_ANALYSIS
       : mutex_(shard.mutex),
         slot_(mutex_.enter()) {}
   ReadLock(const ReadLock&) = delete;
   ReadLock& operator=(const ReadLock&) = delete;
-  ABSL_ATTRIBUTE_ALWAYS_INLINE ~ReadLock()
+  SHARDCACHE_INTERNAL_INLINE ~ReadLock()
       ABSL_UNLOCK_FUNCTION() ABSL_NO_THREAD_SAFETY_ANALYSIS {
     mutex_.leave(slot_);
   }

@@ -7,7 +7,6 @@
 #include <type_traits>
 #include <utility>
 
-#include "absl/base/attributes.h"
 #include "absl/base/optimization.h"
 #include "absl/base/thread_annotations.h"
 #include "shardcache/hash.h"
@@ -16,6 +15,7 @@
 #include "shardcache/internal/counters.h"
 #include "shardcache/internal/entry.h"
 #include "shardcache/internal/flight.h"
+#include "shardcache/internal/hints.h"
 #include "shardcache/internal/lifetimes.h"
 #include "shardcache/internal/reporter.h"
 #include "shardcache/internal/shard_count.h"
@@ -96,7 +96,7 @@ class Store {
   }
 
   template <class Q>
-  ABSL_ATTRIBUTE_ALWAYS_INLINE Place locate(const Q& key) {
+  SHARDCACHE_INTERNAL_INLINE Place locate(const Q& key) {
     auto hash = static_cast<uint64_t>(hash_(key));
     if constexpr (!std::is_same_v<Hash, DefaultHash<K>> ||
                   sizeof(size_t) < sizeof hash) {
@@ -115,8 +115,8 @@ class Store {
 
   // `Item` is the kind of node that `index` holds.
   template <class Item = StoredEntry, class Q>
-  ABSL_ATTRIBUTE_ALWAYS_INLINE Item* find(const Index& index, uint32_t hash,
-                                          const Q& key) {
+  SHARDCACHE_INTERNAL_INLINE Item* find(const Index& index, uint32_t hash,
+                                        const Q& key) {
     return static_cast<Item*>(index.find(hash, [&](const Node& node) {
       return equal(static_cast<const Item&>(node).key, key);
     }));
@@ -131,16 +131,16 @@ class Store {
   }
 
   // Records a use of a live entry, under either lock.
-  ABSL_ATTRIBUTE_ALWAYS_INLINE void touch(const Segment& segment, Node& node,
-                                          Tick now) noexcept {
+  SHARDCACHE_INTERNAL_INLINE void touch(const Segment& segment, Node& node,
+                                        Tick now) noexcept {
     evictor().touch(segment, node);
     if (now != kNoTime && node.has<Slide>()) lifetimes_.slide(node, now);
   }
 
   // `ttl` is the put's own, or null.
-  ABSL_ATTRIBUTE_ALWAYS_INLINE Terms terms_for(const Place& place, const K& key,
-                                               const V& value,
-                                               const Duration* ttl) {
+  SHARDCACHE_INTERNAL_INLINE Terms terms_for(const Place& place, const K& key,
+                                             const V& value,
+                                             const Duration* ttl) {
     const size_t weight = weigher_ == nullptr ? 1 : weigher_(key, value);
     const Duration life =
         ttl != nullptr

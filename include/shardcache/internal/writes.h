@@ -13,7 +13,7 @@
 #include <type_traits>
 #include <utility>
 
-#include "absl/base/attributes.h"
+#include "shardcache/internal/hints.h"
 #include "shardcache/internal/store.h"
 
 namespace shardcache::internal {
@@ -38,7 +38,7 @@ class Write {
 
   // Builds the new entry ahead of the lock.
   template <class KeyArg, class ValueArg>
-  ABSL_ATTRIBUTE_ALWAYS_INLINE StoredEntry& prepare(
+  SHARDCACHE_INTERNAL_INLINE StoredEntry& prepare(
       const typename S::Place& place, const Terms& terms, KeyArg&& key,
       ValueArg&& value) {
     fresh_ = S::make_entry(place, terms, std::forward<KeyArg>(key),
@@ -48,8 +48,8 @@ class Write {
 
   // Finds what the write will displace. Returns the live entry, or null.
   template <class Q>
-  ABSL_ATTRIBUTE_ALWAYS_INLINE StoredEntry* open(const Segment& segment,
-                                                 uint32_t hash, const Q& key) {
+  SHARDCACHE_INTERNAL_INLINE StoredEntry* open(const Segment& segment,
+                                               uint32_t hash, const Q& key) {
     change_.now = store_.lifetimes().now_if_timed();
     old_ = store_.find(segment.index(), hash, key);
     flight_ = store_.find_flight(segment, hash, key);
@@ -62,8 +62,7 @@ class Write {
 
   // Stores what prepare() built. Returns false, with the old value removed, if
   // that cannot be stored.
-  ABSL_ATTRIBUTE_ALWAYS_INLINE bool store(Segment& segment,
-                                          const Terms& terms) {
+  SHARDCACHE_INTERNAL_INLINE bool store(Segment& segment, const Terms& terms) {
     if (!is_storable(terms)) {
       erase(segment, RemovalCause::kReplaced);
       return false;
@@ -80,10 +79,10 @@ class Write {
 
   // The same without prepare().
   template <class KeyArg, class ValueArg>
-  ABSL_ATTRIBUTE_ALWAYS_INLINE bool store(Segment& segment,
-                                          const typename S::Place& place,
-                                          const Terms& terms, KeyArg&& key,
-                                          ValueArg&& value) {
+  SHARDCACHE_INTERNAL_INLINE bool store(Segment& segment,
+                                        const typename S::Place& place,
+                                        const Terms& terms, KeyArg&& key,
+                                        ValueArg&& value) {
     if constexpr (kPlainValue) {
       if (can_overwrite(terms)) {
         old_->value = V(std::forward<ValueArg>(value));
