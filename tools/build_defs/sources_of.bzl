@@ -1,4 +1,4 @@
-"""Lets a test compile a library's sources again, with options of its own."""
+"""Lets a target compile a library's sources again, with options of its own."""
 
 _SourcesInfo = provider("What a cc_library compiles.", fields = ["files"])
 
