@@ -163,6 +163,23 @@ TEST(SchedulerTest, OnlySequentialConsistencyKeepsAStoreBeforeALoad) {
 
 enum class Start { kCounted, kAboutToBias, kBiased, kAboutToUnbias };
 
+// Unlike is_biased(), this cannot itself start the bias.
+bool has_bias(SharedMutex& mutex) {
+  const std::shared_lock look(mutex, std::try_to_lock);
+  return is_held_in_slot(mutex);
+}
+
+// Returns how many it took: `most`, unless the bias comes or goes before.
+template <template <class> class Lock>
+int lock_until_bias_changes(SharedMutex& mutex, int most = 1'000'000) {
+  const bool had_bias = has_bias(mutex);
+  int count = 0;
+  for (; count < most && has_bias(mutex) == had_bias; ++count) {
+    const Lock<SharedMutex> lock(mutex);
+  }
+  return count;
+}
+
 // Called first thing on a new thread.
 void bring_to(Start start, SharedMutex& mutex) {
   static int reads = 0;
@@ -171,17 +188,17 @@ void bring_to(Start start, SharedMutex& mutex) {
     // Nested in its own, so that the caller's thread stays new.
     boost::thread([] {
       SharedMutex twin;
-      reads = read_until_biased(twin);
-      writes = write_until_unbiased(twin);
+      reads = lock_until_bias_changes<std::shared_lock>(twin);
+      writes = lock_until_bias_changes<std::unique_lock>(twin);
     }).join();
   }
   if (start == Start::kCounted) return;
-  for (int i = start == Start::kAboutToBias ? 2 : 0; i < reads; ++i) {
-    is_biased(mutex);
+  const bool biased = start != Start::kAboutToBias;
+  lock_until_bias_changes<std::shared_lock>(mutex, biased ? reads : reads - 1);
+  if (start == Start::kAboutToUnbias) {
+    lock_until_bias_changes<std::unique_lock>(mutex, writes - 2);
   }
-  for (int i = 2; start == Start::kAboutToUnbias && i < writes; ++i) {
-    const std::unique_lock lock(mutex);
-  }
+  EXPECT_EQ(has_bias(mutex), biased);
 }
 
 // Returns whether the lock is biased afterwards.
@@ -197,9 +214,7 @@ bool contend(Start start, Scheduler& scheduler, Random& random) {
     }
   });
   EXPECT_TRUE(std::unique_lock(guarded.mutex, std::try_to_lock).owns_lock());
-  // Unlike is_biased(), a try cannot itself start the bias.
-  const std::shared_lock look(guarded.mutex, std::try_to_lock);
-  return is_held_in_slot(guarded.mutex);
+  return has_bias(guarded.mutex);
 }
 
 // Some runs must end with the bias as given, to show that they got there.
