@@ -36,7 +36,7 @@ Suites, and their sections:
   memory      heap bytes per entry and when empty; allocations by a hit
   variations  zipf-0.7 zipf-1.2 uniform hot-key strings rare-writes
   features    expiry loading stampede sizing locks one-shard
-  scale       scale-10x scale-100x scale-memory (needs 3 GB)
+  scale       scale-10x scale-100x get-many scale-memory (needs 3 GB)
   pauses      one thread's latency during growth, churn, clear, shrink, expiry
   all         all of these
 

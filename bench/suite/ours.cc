@@ -9,6 +9,7 @@
 #include <string>
 #include <utility>
 
+#include "absl/types/span.h"
 #include "bench/suite/contender.h"
 #include "bench/suite/workload.h"
 #include "shardcache/cache.h"
@@ -32,6 +33,22 @@ class CacheDriver : public ResizingDriver<NumberCache> {
       load();
       return Numbers::value(key);
     });
+  }
+};
+
+class BatchingDriver : public CacheDriver {
+ public:
+  using CacheDriver::CacheDriver;
+
+  Tally run(Mix mix, absl::Span<const uint64_t> ids) override {
+    if (mix.calls != Calls::kRead) return CacheDriver::run(mix, ids);
+    Tally tally = {ids.size()};
+    for (const std::optional<uint64_t>& value : store().get_many(ids)) {
+      if (!value) continue;
+      ++tally.hits;
+      tally.digest += Numbers::digest(*value);
+    }
+    return tally;
   }
 };
 
@@ -143,6 +160,10 @@ Entrant loading(Policy policy) {
       variant<Driver<LoadingStore>>(policy, "-load", ", get_or_load");
   entrant.abilities = 0;
   return entrant;
+}
+
+Entrant batching(Policy policy) {
+  return variant<BatchingDriver>(policy, "-many", ", get_many");
 }
 
 Entrant drop_in() {

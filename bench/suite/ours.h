@@ -28,6 +28,9 @@ Entrant with_sizing_advice(Policy policy);
 // Calls get_or_load in the place of get.
 Entrant loading(Policy policy);
 
+// Reads kBatch keys at a time with get_many.
+Entrant batching(Policy policy);
+
 // shardcache::lamerman::lru_cache, which has one shard.
 Entrant drop_in();
 

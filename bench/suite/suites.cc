@@ -124,6 +124,13 @@ std::vector<Section> scale() {
       // Cache-aside would need a hundred million calls to warm each cache.
       speed_section("scale-100x", "A hundred times the capacity and the keys.",
                     fast_caches(), scaled(100, {read(), mixed()}), {1, 2}),
+      speed_section(
+          "get-many",
+          "get_many of 200 keys beside a loop of get; a key counts as a call.\n"
+          "Four million keys, each as likely: more than the processor's cache "
+          "holds.",
+          {ours(kLru), batching(kLru), ours(kAdaptive), batching(kAdaptive)},
+          with(&Workload::skew, 0.0, scaled(40, {read()})), {1, 2}),
       memory_scale_section(fast_caches(), {1, 10, 100}),
   };
 }

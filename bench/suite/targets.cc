@@ -103,6 +103,11 @@ std::vector<Target> targets() {
                  "sizing/read/2/*-sizing",
                  "sizing/read/2/*",
                  {0.9, 0.9}});
+  all.push_back({"read, 1 thread, get_many over a loop of get",
+                 Kind::kRatio,
+                 "get-many/read/1/*-many",
+                 "get-many/read/1/*",
+                 {1.3, 1.3}});
   const auto drop_in = [&](const char* title, const std::string& column,
                            double goal) {
     all.push_back({std::string(title) + ", drop-in over mutex-wrapped",
