@@ -15,7 +15,7 @@ launch() {
   # The help is read from the source, so that asking for it installs nothing.
   for argument in "$@"; do
     if [[ $argument == -h || $argument == --help ]]; then
-      sed -n '/kHelp = R"(/,/^)";/{s/.*R"(//;/^)";/!p;}' "$ROOT/bench/$name/main.cc"
+      sed -n '/R"(Usage:/,/^)";/{s/.*R"(//;/^)";/!p;}' "$ROOT/bench/$name/main.cc"
       exit
     fi
   done
