@@ -531,6 +531,21 @@ TEST(TimersTest, FindingExpiredEntriesLooksAtNoLiveOne) {
   EXPECT_EQ(steps, 990);
 }
 
+TEST_F(ExpiryTest, ALoadingHitLocksAndReadsTheClockAsGetDoes) {
+  IntCache cache(options);
+  cache.put(1, 10, seconds(5));
+  const auto cost_of = [&](const auto& hit) {
+    CountingMutex::exclusive = CountingMutex::shared = 0;
+    const int64_t before = clock.reads();
+    EXPECT_EQ(hit(), 10);
+    return std::vector<int64_t>{CountingMutex::exclusive, CountingMutex::shared,
+                                clock.reads() - before};
+  };
+  EXPECT_EQ(
+      cost_of([&] { return cache.get_or_load(1, [](int) { return 0; }); }),
+      cost_of([&] { return cache.get(1); }));
+}
+
 TEST_F(ExpiryTest, NoCallReadsTheClockWithoutExpiry) {
   options.capacity = 4;
   options.keep_stale_for = hours(1);

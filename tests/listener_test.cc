@@ -228,6 +228,24 @@ TEST_F(ListenerTest, DestroyingOrAssigningToTheCacheReportsNothing) {
   EXPECT_TRUE(events.empty());
 }
 
+TEST_F(ListenerTest, AnEraseDuringAnExpirysReportAddsNoEvent) {
+  test::Pause listening;
+  options.on_removal = [&, record = options.on_removal](
+                           int key, const Value& value, RemovalCause cause) {
+    record(key, value, cause);
+    if (events.size() == 1) listening.hold();
+  };
+  ValueCache cache(options);
+  cache.put(1, number(10), seconds(5));
+  clock.advance(seconds(5));
+  test::Thread sweeper([&] { EXPECT_EQ(cache.remove_expired(), 1U); });
+  listening.wait_until_held();
+  EXPECT_FALSE(cache.erase(1));
+  listening.release();
+  sweeper.join();
+  EXPECT_EQ(events, (std::vector<Event>{{1, 10, RemovalCause::kExpired}}));
+}
+
 TEST_F(ListenerTest, RemovalsThatRaceWithExpiryReportEachValueOnce) {
   constexpr int kKeys = 2000;
   std::vector<std::atomic<int>> reports(kKeys);

@@ -70,7 +70,7 @@ class LoadingCacheTest : public testing::Test {
       ++loads;
       const int value = 100 * version + key;
       if (on_load) on_load(key);
-      if (down) return absl::UnavailableError("down");
+      if (down) return outage;
       return value;
     };
     return made_.emplace(options, loader, WatchedHash{&on_hash});
@@ -81,6 +81,7 @@ class LoadingCacheTest : public testing::Test {
   std::atomic<int> version{1};
   std::atomic<int> loads{0};
   std::atomic<bool> down{false};
+  const absl::Status outage = absl::UnavailableError("down");
   std::function<void(int)> on_load;
   std::function<void(int)> on_hash;
   std::vector<std::exception_ptr> errors;
@@ -172,7 +173,7 @@ class BatchTest : public LoadingCacheTest {
         pairs.emplace(pairs.begin(), key, 100 * version + key);
       }
       if (on_batch) on_batch(pairs);
-      if (down) return absl::UnavailableError("down");
+      if (down) return outage;
       return pairs;
     };
   }
@@ -225,7 +226,7 @@ TEST_F(BatchTest, AFailedBatchFailsItsKeysAndTheirWaiters) {
     wait_for_misses(cache, 3);
   };
   down = true;
-  const Result failed = absl::UnavailableError("down");
+  const Result failed = outage;
   EXPECT_EQ(cache.try_get_all({1, 2, 3}),
             (std::vector<Result>{failed, failed, 30}));
   waiter.reset();
@@ -240,19 +241,18 @@ TEST_F(BatchTest, AFailedBatchFailsItsKeysAndTheirWaiters) {
 
 TEST_F(BatchTest, ABatchThatIsGivenUpEarlyWakesItsWaiters) {
   IntCache& cache = make();
+  absl::Status status;
   std::optional<test::Thread> waiter;
   on_hash = [&](int key) {
     if (key != 2) return;
-    waiter.emplace([&] {
-      const absl::Status status = cache.try_get(1).status();
-      EXPECT_EQ(status.code(), StatusCode::kAborted);
-      EXPECT_FALSE(status.message().empty());
-    });
+    waiter.emplace([&] { status = cache.try_get(1).status(); });
     wait_for_misses(cache, 2);
     throw std::range_error("hash");
   };
   EXPECT_THROW(cache.get_all({1, 2}), std::range_error);
   waiter.reset();
+  EXPECT_EQ(status.code(), StatusCode::kAborted);
+  EXPECT_FALSE(status.message().empty());
   EXPECT_EQ(cache.get(1), 101);
 }
 
@@ -613,8 +613,7 @@ TEST_F(StaleTest, AFailedLoadServesTheStaleValueWhileItIsKept) {
   EXPECT_EQ(errors.size(), 1U);
   EXPECT_FALSE(cache.contains(1));
   clock.advance(seconds(59));
-  EXPECT_EQ(cache.try_get_all({1, 2}),
-            (std::vector<Result>{101, absl::UnavailableError("down")}));
+  EXPECT_EQ(cache.try_get_all({1, 2}), (std::vector<Result>{101, outage}));
   clock.advance(seconds(1));
   EXPECT_THROW(cache.get(1), LoadError);
   EXPECT_EQ(errors.size(), 2U);

@@ -6,11 +6,13 @@
 #include <cstddef>
 #include <cstdint>
 #include <exception>
+#include <fstream>
 #include <functional>
 #include <optional>
 #include <stdexcept>
 #include <string>
 #include <string_view>
+#include <thread>
 #include <vector>
 
 #include "absl/status/status.h"
@@ -123,6 +125,29 @@ TEST_F(LoadingTest, SixtyFourThreadsWaitForOneLoad) {
   EXPECT_EQ(cache.stats().loads, 1U);
   EXPECT_EQ(cache.stats().misses, 64U);
 }
+
+#ifdef __linux__
+// Linux shows a thread that spins or yields as R, and one that sleeps as S.
+TEST_F(LoadingTest, AWaiterSleeps) {
+  Caller leader(cache, "a", returning(1));
+  std::ifstream status;
+  test::Gate opened;
+  const test::Thread waiter([&] {
+    status.open("/proc/thread-self/stat");
+    opened.set();
+    EXPECT_EQ(cache.get_or_load("a", never()), 1);
+  });
+  opened.wait();
+  wait_for_misses(cache, 2);
+  std::string line;
+  while (std::getline(status.seekg(0), line) &&
+         line.find(") S ") == std::string::npos) {
+    std::this_thread::yield();
+  }
+  EXPECT_NE(line.find(") S "), std::string::npos);
+  EXPECT_EQ(leader.finish(), Result(1));
+}
+#endif
 
 TEST_F(LoadingTest, AnInstantLoaderStillRunsOnceForEachKey) {
   cache.set_capacity(2000);
