@@ -100,9 +100,11 @@ Amount Budget::excess(size_t target) noexcept {
 }
 
 bool Budget::refund_if_over(size_t target, size_t weight) noexcept {
-  for (size_t used = used_.load(kAcquire); used != kInLedger;) {
-    if (used <= std::min(target, limit())) return false;
-    if (used_.compare_exchange_weak(used, used - weight, kAcquire)) return true;
+  for (Reading now = read(); now.used != kInLedger; now = read()) {
+    if (now.used <= std::min(target, now.limit)) return false;
+    if (used_.compare_exchange_weak(now.used, now.used - weight, kAcquire)) {
+      return true;
+    }
   }
   const OpenLedger open(*this);
   recall();
@@ -114,6 +116,7 @@ bool Budget::refund_if_over(size_t target, size_t weight) noexcept {
 void Budget::set_limit(size_t limit) noexcept {
   const OpenLedger open(*this);
   recall();
+  resizes_.fetch_add(1, kRelease);
   limit_.store(limit, kRelease);
   if (limit > capacity()) capacity_.store(limit, kRelease);
 }

@@ -37,10 +37,8 @@ class Budget {
 
   // True only if it is certain that `weight` more would pass the limit.
   bool lacks_room_for(size_t weight) const noexcept {
-    // The limit is read on both sides, so that the two held at one moment.
-    const size_t most = limit_.load(kAcquire);
-    const size_t used = used_.load(kAcquire);
-    return used != kInLedger && Amount(used) + weight > most && most == limit();
+    const Reading now = read();
+    return now.used != kInLedger && Amount(now.used) + weight > now.limit;
   }
 
   // Calls for one account do not overlap. charge() returns whether the total is
@@ -70,6 +68,20 @@ class Budget {
     Atomic<size_t> spare{kClosed};
   };
 
+  struct Reading {
+    size_t used;
+    size_t limit;
+  };
+
+  // used_ and limit_ as they were at one moment, or kInLedger if a resize came
+  // between. Comparing limits would miss one that went up and came back.
+  Reading read() const noexcept {
+    const size_t resizes = resizes_.load(kAcquire);
+    const size_t used = used_.load(kAcquire);
+    const size_t most = limit_.load(kAcquire);
+    return {resizes == resizes_.load(kRelaxed) ? used : kInLedger, most};
+  }
+
   bool has_room_to_lend(Amount total) const noexcept;
   // These require an OpenLedger.
   void lend_or_recall(size_t account) noexcept;
@@ -77,9 +89,11 @@ class Budget {
 
   // Written under mutex_. set_limit() then passes used_ through the ledger, so
   // a charge either is in the total that its caller sees or acquires the limit.
-  // Its release store keeps lacks_room_for() from pairing it with an older
-  // total.
+  // Its release store shows read() the resize that it belongs to.
   Atomic<size_t> limit_;
+  // Raised just before limit_ changes. Its release store keeps read() from
+  // pairing the new count with a total from before the resize.
+  Atomic<size_t> resizes_{0};
   // Its release store shows the evictions that made room to whoever reads it.
   Atomic<size_t> capacity_;
   std::vector<Account> accounts_;
