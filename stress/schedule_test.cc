@@ -328,7 +328,7 @@ TEST(CacheScheduleTest, SameSeedGivesSameRun) {
   EXPECT_EQ(traces.size(), 30U);
 }
 
-// Races with set_capacity that are too narrow for the workload to find soon.
+// Races with a resize that are too narrow for the workload to find soon.
 class ResizeScheduleTest : public testing::Test {
  protected:
   static std::unique_ptr<Subject> make_cache(size_t capacity, Random& random) {
@@ -370,6 +370,16 @@ TEST_F(ResizeScheduleTest, RacingResizesLeaveOneOfTheirCapacities) {
       EXPECT_LE(capacity, 2U);
       EXPECT_LE(cache->weight(), capacity);
     });
+    EXPECT_EQ(cache->settle(), "");
+  });
+}
+
+TEST_F(ResizeScheduleTest, RacingTrimsEvictOnceForOneExcess) {
+  explore(200, [](Scheduler& scheduler, Random& random) {
+    const auto cache = make_cache(4, random);
+    for (Key key = 0; key < 4; ++key) put(*cache, key, 1);
+    scheduler.run(2, [&](int) { cache->trim_to(3); });
+    EXPECT_EQ(cache->size(), 3U);
     EXPECT_EQ(cache->settle(), "");
   });
 }
