@@ -38,11 +38,10 @@ size_t checked_shard_count(size_t capacity, size_t shards, Policy policy) {
     reject_option("policy", "Policy::kLru or Policy::kAdaptive");
   }
   return shards != 0 ? shards
-                     : default_shard_count(capacity, policy, processor_count());
+                     : default_shard_count(capacity, processor_count());
 }
 
-size_t default_shard_count(size_t capacity, Policy /*policy*/,
-                           size_t processors) {
+size_t default_shard_count(size_t capacity, size_t processors) {
   const auto wanted = static_cast<double>(std::clamp(
       kWantedPerProcessor * processors, kFewestWanted, kMaxShards / 2));
   double count = static_cast<double>(capacity) / (kTableLoad * kSmallestTable);

@@ -37,8 +37,7 @@ double check_against_lru(const test::TraceRow& row) {
   size_t previous = 0;
   double lowest = 100;
   for (const size_t cores : {size_t{2}, size_t{64}}) {
-    const size_t shards =
-        internal::default_shard_count(row.capacity, Policy::kAdaptive, cores);
+    const size_t shards = internal::default_shard_count(row.capacity, cores);
     if (shards == previous) continue;
     previous = shards;
     SCOPED_TRACE(testing::Message() << row.trace << " at " << row.capacity
@@ -67,8 +66,8 @@ TEST(AdaptiveOnTraces, ReachesItsMeanAndIsNeverFarBelowLru) {
 TEST(AdaptiveOnTraces, KeepsUpWithLruWhereMoreCoresMeanMoreShards) {
   if (!test::have_traces()) GTEST_SKIP() << "SHARDCACHE_TRACES is not set";
   constexpr size_t kCapacity = 30'000;
-  ASSERT_LT(internal::default_shard_count(kCapacity, Policy::kAdaptive, 2),
-            internal::default_shard_count(kCapacity, Policy::kAdaptive, 64));
+  ASSERT_LT(internal::default_shard_count(kCapacity, 2),
+            internal::default_shard_count(kCapacity, 64));
   for (const char* trace : {"oltp", "cloudphysics"}) {
     test::TraceRow row{trace, kCapacity, test::trace_keys(trace).size()};
     row.lru_hits = hits_of(row, Policy::kLru, 1);

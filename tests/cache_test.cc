@@ -96,19 +96,17 @@ TEST(Options, AnyShardCountUpToTheLimitIsTakenAsGiven) {
 
 TEST(Options, DefaultShardsAreOneWhenSmallAndGrowWithCoresWhenLarge) {
   using internal::default_shard_count;
-  for (const Policy policy : {Policy::kLru, Policy::kAdaptive}) {
-    for (const size_t cores : {1U, 2U, 64U, 100'000U}) {
-      for (size_t capacity = 0; capacity <= 256; ++capacity) {
-        ASSERT_EQ(default_shard_count(capacity, policy, cores), 1U);
-      }
-      for (size_t capacity = SIZE_MAX; capacity > 256; capacity /= 3) {
-        const size_t shards = default_shard_count(capacity, policy, cores);
-        ASSERT_GE(shards, 1U);
-        ASSERT_LE(shards, std::min(kMaxShards, capacity / 128));
-      }
-      EXPECT_GE(default_shard_count(100'000'000, policy, cores),
-                std::min<size_t>(2 * cores, 1024));
+  for (const size_t cores : {1U, 2U, 64U, 100'000U}) {
+    for (size_t capacity = 0; capacity <= 256; ++capacity) {
+      ASSERT_EQ(default_shard_count(capacity, cores), 1U);
     }
+    for (size_t capacity = SIZE_MAX; capacity > 256; capacity /= 3) {
+      const size_t shards = default_shard_count(capacity, cores);
+      ASSERT_GE(shards, 1U);
+      ASSERT_LE(shards, std::min(kMaxShards, capacity / 128));
+    }
+    EXPECT_GE(default_shard_count(100'000'000, cores),
+              std::min<size_t>(2 * cores, 1024));
   }
   EXPECT_EQ(NumberCache(256).shard_count(), 1U);
   EXPECT_GT(NumberCache(1'000'000).shard_count(), 1U);

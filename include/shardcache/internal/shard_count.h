@@ -11,7 +11,7 @@ namespace shardcache::internal {
 size_t checked_shard_count(size_t capacity, size_t shards, Policy policy);
 
 // What Options::shards = 0 stands for.
-size_t default_shard_count(size_t capacity, Policy policy, size_t processors);
+size_t default_shard_count(size_t capacity, size_t processors);
 
 }  // namespace shardcache::internal
 
