@@ -34,6 +34,10 @@ constexpr uint32_t kMostWrites = 64;
 // time would make all threads wait for the scheduler in a convoy.
 constexpr int kLossesToStarve = 2;
 
+// Each look at a held lock takes its cache line from the owner. Looking only a
+// few times in a spin lets a busy owner finish many calls for one such move.
+constexpr int kSpinsPerLook = std::max(1, internal::kSpins / 4);
+
 // How many reads it takes to repay one write's scan of the slots. The slot of
 // a running thread is a cache miss for both sides; an idle one costs little.
 uint32_t reads_per_write(uint32_t threads) {
@@ -179,9 +183,10 @@ bool SharedMutex::await_no_writer(bool exclusive, int& losses) noexcept {
   // Only the first round spins, or a thread could lose for ever without ever
   // queueing. Sleepers show that the writer is slow, and end the spin.
   if (losses++ == 0) {
-    spin_until([this] {
-      return (state_.load(kRelaxed) & (kWriter | kSleepers)) != kWriter;
-    });
+    for (int spins = 0; spins < internal::kSpins; spins += kSpinsPerLook) {
+      for (int i = 0; i < kSpinsPerLook; ++i) internal::relax();
+      if ((state_.load(kRelaxed) & (kWriter | kSleepers)) != kWriter) break;
+    }
     return false;
   }
   Sleeper sleeper;
