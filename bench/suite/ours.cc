@@ -9,6 +9,7 @@
 #include <string>
 #include <utility>
 
+#include "absl/base/attributes.h"
 #include "absl/types/span.h"
 #include "bench/suite/contender.h"
 #include "bench/suite/workload.h"
@@ -86,7 +87,8 @@ class LoadingStore {
  public:
   explicit LoadingStore(NumberOptions options) : cache_(std::move(options)) {}
 
-  std::optional<uint64_t> get(uint64_t key) {
+  // Inlined into the measuring loop, as Cache::get is in the row beside it.
+  ABSL_ATTRIBUTE_ALWAYS_INLINE std::optional<uint64_t> get(uint64_t key) {
     return cache_.get_or_load(key,
                               [](uint64_t id) { return Numbers::value(id); });
   }
