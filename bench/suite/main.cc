@@ -38,7 +38,7 @@ Suites, and their sections:
   features    expiry loading stampede sizing locks one-shard
   scale       scale-10x scale-100x get-many scale-memory (needs 3 GB)
   pauses      one thread's latency during growth, churn, clear, shrink, expiry
-              (about three minutes a repetition)
+              (over two minutes a repetition)
   all         all of these
 
 Options:

@@ -1,5 +1,9 @@
 #include "bench/suite/speed.h"
 
+#ifdef __linux__
+#include <sched.h>
+#endif
+
 #include <algorithm>
 #include <atomic>
 #include <chrono>
@@ -30,6 +34,22 @@ struct alignas(64) Worker {
   Tally tally;                     // Read after the join.
   std::thread thread;
 };
+
+// One of a virtual machine's cores can be twice as fast as another, so a worker
+// that runs alone always gets the same one, where the system allows.
+void pin_if_alone([[maybe_unused]] size_t threads) {
+#ifdef __linux__
+  cpu_set_t allowed;
+  if (threads != 1 || sched_getaffinity(0, sizeof allowed, &allowed) != 0) {
+    return;
+  }
+  for (size_t cpu = CPU_SETSIZE; CPU_COUNT(&allowed) > 1;) {
+    --cpu;
+    CPU_CLR(cpu, &allowed);
+  }
+  sched_setaffinity(0, sizeof allowed, &allowed);
+#endif
+}
 
 uint64_t total_calls(const std::vector<Worker>& workers) {
   uint64_t total = 0;
@@ -78,6 +98,7 @@ Speed measure_replay(const Entrant& entrant, size_t capacity,
   const auto begin = Clock::now();
   for (Worker& worker : workers) {
     worker.thread = std::thread([&] {
+      pin_if_alone(threads);
       for (size_t at = 0; (at = taken.fetch_add(kBatch)) < ids.size();) {
         run_batch(*cache, {Calls::kCacheAside}, ids.subspan(at, kBatch),
                   worker);
@@ -125,7 +146,8 @@ Speed WarmCache::measure(size_t threads, std::chrono::duration<double> time) {
   std::vector<Worker> workers(threads);
   const std::shared_future<void> started = start.get_future().share();
   for (Worker& worker : workers) {
-    worker.thread = std::thread([this, started, &stop, &worker] {
+    worker.thread = std::thread([this, threads, started, &stop, &worker] {
+      pin_if_alone(threads);
       started.wait();
       absl::Span<const uint64_t> ids;
       while (!stop.load(std::memory_order_relaxed)) {
