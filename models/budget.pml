@@ -227,17 +227,43 @@ inline evict() {
   entry[victim] = 0
 }
 
+#define is_current (no_resize_since & 1 << me)
+inline forget_reading() {
+  seen = 0;
+  most = 0;
+  no_resize_since = no_resize_since & ~(1 << me)
+}
+
 // Sets `seen` and `most`.
 inline read() {
   atomic { begin_decision(); no_resize_since = no_resize_since | 1 << me }
   seen = used;
   most = limit;
-  atomic {
 #ifndef BUG_TOTAL_AND_LIMIT_READ_APART
-    seen = (no_resize_since & 1 << me -> seen : IN_LEDGER);
+  seen = (is_current -> seen : IN_LEDGER);
 #endif
-    no_resize_since = no_resize_since & ~(1 << me)
+}
+
+// The entry is counted in again where its fate is settled.
+inline swap_total() {
+  used = used - entry[victim];
+  stored = stored - entry[victim];
+  seen = 0
+}
+
+// With take_out() if it does not. Sets `over`.
+inline undo_refund_if_fits() {
+  open_ledger();
+  recall();
+  atomic {
+    stored = stored + entry[victim];
+    over = ledger + entry[victim] > min(target, limit);
+    if
+    :: over -> evict()
+    :: else -> ledger = ledger + entry[victim]; note_causes()
+    fi
   }
+  close_ledger()
 }
 
 // With take_out() if it refunds. Sets `over`.
@@ -245,7 +271,7 @@ inline refund_if_over() {
   do
   :: read();
      if
-     :: atomic { seen == IN_LEDGER -> seen = 0; most = 0 }
+     :: atomic { seen == IN_LEDGER -> forget_reading() }
         open_ledger();
         recall();
         atomic {
@@ -257,20 +283,27 @@ inline refund_if_over() {
         }
         close_ledger();
         break
-     :: atomic { seen != IN_LEDGER && seen <= min(target, most) -> most = 0 }
+     :: atomic {
+          seen != IN_LEDGER && seen <= min(target, most) -> forget_reading()
+        }
         break
      :: atomic { seen != IN_LEDGER && seen > min(target, most) -> most = 0 }
-        atomic {
-          if
+        if
 #ifdef BUG_TWO_PAY_ONE_OVERDRAFT
-          :: used != IN_LEDGER -> begin_decision();
+        :: atomic { used != IN_LEDGER -> begin_decision(); swap_total() }
 #else
-          :: used == seen ->
+        :: atomic { used == seen -> swap_total() }
 #endif
-             used = used - entry[victim]; evict(); over = true; break
-          :: else -> seen = 0
-          fi
-        }
+           if
+           :: atomic {
+                is_current -> forget_reading();
+                stored = stored + entry[victim]; evict(); over = true
+              }
+           :: else -> undo_refund_if_fits()
+           fi;
+           break
+        :: atomic { used != seen -> forget_reading() }
+        fi
      fi
   od
 }
@@ -278,7 +311,7 @@ inline refund_if_over() {
 // Sets `over`.
 inline lacks_room_for(weight) {
   read();
-  atomic { over = seen != IN_LEDGER && seen + weight > most; seen = 0; most = 0 }
+  atomic { over = seen != IN_LEDGER && seen + weight > most; forget_reading() }
 }
 
 inline set_limit(value) {

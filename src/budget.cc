@@ -103,13 +103,24 @@ bool Budget::refund_if_over(size_t target, size_t weight) noexcept {
   for (Reading now = read(); now.used != kInLedger; now = read()) {
     if (now.used <= std::min(target, now.limit)) return false;
     if (used_.compare_exchange_weak(now.used, now.used - weight, kAcquire)) {
-      return true;
+      // The total may have left this value and come back under a higher limit.
+      // Relaxed: the exchange has then acquired that resize.
+      return resizes_.load(kRelaxed) == now.resizes ||
+             !undo_refund_if_fits(target, weight);
     }
   }
   const OpenLedger open(*this);
   recall();
   if (ledger_ <= std::min(target, limit())) return false;
   ledger_ -= weight;
+  return true;
+}
+
+bool Budget::undo_refund_if_fits(size_t target, size_t weight) noexcept {
+  const OpenLedger open(*this);
+  recall();
+  if (ledger_ + weight > std::min(target, limit())) return false;
+  ledger_ += weight;
   return true;
 }
 

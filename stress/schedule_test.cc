@@ -19,6 +19,7 @@
 
 #include "absl/functional/function_ref.h"
 #include "gtest/gtest.h"
+#include "shardcache/internal/budget.h"
 #include "shardcache/internal/sync.h"
 #include "shardcache/shared_mutex.h"
 #include "stress/locks.h"
@@ -381,6 +382,23 @@ TEST_F(ResizeScheduleTest, RacingTrimsEvictOnceForOneExcess) {
     scheduler.run(2, [&](int) { cache->trim_to(3); });
     EXPECT_EQ(cache->size(), 3U);
     EXPECT_EQ(cache->settle(), "");
+  });
+}
+
+// The second thread brings the total back to what the first one read.
+TEST_F(ResizeScheduleTest, OneOverdraftIsPaidOnceAcrossAGrowth) {
+  explore(600, [](Scheduler& scheduler, Random& /*random*/) {
+    internal::Budget budget(10, 2);
+    ASSERT_TRUE(budget.charge(0, 11));
+    std::array<bool, 2> paid{};
+    scheduler.run(2, [&](int thread) {
+      paid.at(static_cast<size_t>(thread)) = budget.refund_if_over(SIZE_MAX, 1);
+      if (thread == 0) return;
+      budget.set_limit(20);
+      budget.charge(1, 1);
+    });
+    EXPECT_NE(paid[0], paid[1]);
+    EXPECT_EQ(budget.total(), 11U);
   });
 }
 

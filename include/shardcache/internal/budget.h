@@ -71,6 +71,7 @@ class Budget {
   struct Reading {
     size_t used;
     size_t limit;
+    size_t resizes;
   };
 
   // used_ and limit_ as they were at one moment, or kInLedger if a resize came
@@ -79,9 +80,11 @@ class Budget {
     const size_t resizes = resizes_.load(kAcquire);
     const size_t used = used_.load(kAcquire);
     const size_t most = limit_.load(kAcquire);
-    return {resizes == resizes_.load(kRelaxed) ? used : kInLedger, most};
+    return {resizes == resizes_.load(kRelaxed) ? used : kInLedger, most,
+            resizes};
   }
 
+  bool undo_refund_if_fits(size_t target, size_t weight) noexcept;
   bool has_room_to_lend(Amount total) const noexcept;
   // These require an OpenLedger.
   void lend_or_recall(size_t account) noexcept;
