@@ -244,11 +244,12 @@ inline read() {
 #endif
 }
 
-// The entry is counted in again where its fate is settled.
+// Leaves in `seen` whether the total was over the target. The entry is counted
+// in again where its fate is settled.
 inline swap_total() {
   used = used - entry[victim];
   stored = stored - entry[victim];
-  seen = 0
+  seen = seen > target
 }
 
 // With take_out() if it does not. Sets `over`.
@@ -296,10 +297,10 @@ inline refund_if_over() {
 #endif
            if
            :: atomic {
-                is_current -> forget_reading();
+                seen || is_current -> forget_reading();
                 stored = stored + entry[victim]; evict(); over = true
               }
-           :: else -> undo_refund_if_fits()
+           :: !seen && !is_current -> undo_refund_if_fits()
            fi;
            break
         :: atomic { used != seen -> forget_reading() }

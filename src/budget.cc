@@ -105,7 +105,7 @@ bool Budget::refund_if_over(size_t target, size_t weight) noexcept {
     if (used_.compare_exchange_weak(now.used, now.used - weight, kAcquire)) {
       // The total may have left this value and come back under a higher limit.
       // Relaxed: the exchange has then acquired that resize.
-      return resizes_.load(kRelaxed) == now.resizes ||
+      return now.used > target || resizes_.load(kRelaxed) == now.resizes ||
              !undo_refund_if_fits(target, weight);
     }
   }
