@@ -72,6 +72,9 @@ class Atomic {
   void store(T value, Order order = kDefault) noexcept {
     if (stress::Scheduler* s = take_step()) {
       s->memory().store(s->running(), this, bits(value_), bits(value), order);
+      // Wakes a PlainMutex's waiters. After the next step the address may be
+      // another's, and then the allocator would decide the run, not the seed.
+      s->signal_all(this);
     }
     set(value, order);
   }
@@ -186,7 +189,7 @@ class PlainMutex {
   void lock() noexcept {
     while (!try_lock()) {
       stress::Scheduler& s = *stress::Scheduler::current();
-      s.await(this);
+      s.await(&held_);
       s.sleep();
     }
   }
@@ -196,11 +199,7 @@ class PlainMutex {
     return held_.compare_exchange_strong(held, true, std::memory_order_acquire,
                                          std::memory_order_relaxed);
   }
-  void unlock() noexcept {
-    const void* signal = this;
-    held_.store(false, std::memory_order_release);
-    if (auto* s = stress::Scheduler::current()) s->signal_all(signal);
-  }
+  void unlock() noexcept { held_.store(false, std::memory_order_release); }
 
  private:
   Atomic<bool> held_;

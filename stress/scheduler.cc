@@ -7,6 +7,7 @@
 #include <mutex>
 #include <utility>
 
+#include "stress/quarantine.h"
 #include "tests/support/threads.h"
 
 namespace shardcache::stress {
@@ -58,6 +59,7 @@ void Scheduler::run(int count, absl::FunctionRef<void(int)> work) {
     thread_local const Presence presence(*this, thread);
     work(thread);
   });
+  empty_quarantine();
 }
 
 void Scheduler::step() {
