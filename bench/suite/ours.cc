@@ -9,12 +9,12 @@
 #include <string>
 #include <utility>
 
-#include "absl/base/attributes.h"
 #include "absl/types/span.h"
 #include "bench/suite/contender.h"
 #include "bench/suite/workload.h"
 #include "shardcache/cache.h"
 #include "shardcache/compat/lamerman.h"
+#include "shardcache/internal/hints.h"
 #include "shardcache/options.h"
 
 namespace shardcache::bench {
@@ -88,7 +88,7 @@ class LoadingStore {
   explicit LoadingStore(NumberOptions options) : cache_(std::move(options)) {}
 
   // Inlined into the measuring loop, as Cache::get is in the row beside it.
-  ABSL_ATTRIBUTE_ALWAYS_INLINE std::optional<uint64_t> get(uint64_t key) {
+  SHARDCACHE_INTERNAL_INLINE std::optional<uint64_t> get(uint64_t key) {
     return cache_.get_or_load(key,
                               [](uint64_t id) { return Numbers::value(id); });
   }
