@@ -126,7 +126,8 @@ void AdaptiveOrder::remove(Node* node, bool evicted) noexcept {
   }
 }
 
-Victim AdaptiveOrder::victim(const Node* keep, Generation now) noexcept {
+Victim AdaptiveOrder::victim(const Node* keep, Generation now,
+                             const Node*& after) noexcept {
   advance(now);
   const uint64_t limit = probation_limit();
   for (int steps = 1;; ++steps) {
@@ -139,7 +140,8 @@ Victim AdaptiveOrder::victim(const Node* keep, Generation now) noexcept {
       const bool leads = !in_main(*node) && limit <= weight_ / 2;
       const Node* next = (in_main(*node) ? main_ : probation_).newer_than(node);
       if (next != nullptr) ghosts_.prefetch(next->hash());
-      return {node, leads ? earlier(tail_, kProbationLead) : tail_, next};
+      after = next;
+      return {node, leads ? earlier(tail_, kProbationLead) : tail_};
     }
     turn_tail(weight_of(*node), last_use(*node));
     requeue_in_main(node);

@@ -8,6 +8,7 @@
 #include "shardcache/internal/node.h"
 #include "shardcache/internal/node_list.h"
 #include "shardcache/internal/order.h"
+#include "shardcache/internal/sync.h"
 #include "src/ghost_table.h"
 
 namespace shardcache::internal {
@@ -29,7 +30,8 @@ class AdaptiveOrder final : public Order {
   void add(Node* node, Generation now) noexcept override;
   void replace(Node* old, Node* fresh, Generation now) noexcept override;
   void remove(Node* node, bool evicted) noexcept override;
-  Victim victim(const Node* keep, Generation now) noexcept override;
+  Victim victim(const Node* keep, Generation now,
+                const Node*& after) noexcept override;
   Generation oldest() const noexcept override { return tail_; }
   void list(Generation now, std::vector<Node*>& out) const override;
   void drain(NodeList& out) noexcept override;
@@ -56,25 +58,27 @@ class AdaptiveOrder final : public Order {
   // Lets unproven entries into the main queue, while there is room to spare.
   void spill() noexcept;
 
-  NodeList main_;
+  // These seldom change, so all cores keep a copy of their line.
   GhostTable ghosts_;
   // The latest that a call has brought; no mark is later.
   Generation now_ = 0;
   // When the oldest entry of the single queue would have joined it.
   Generation tail_ = 0;
-  // The oldest `lap_weight_` of the main queue has not moved since
-  // `lap_start_`.
-  Generation lap_start_ = 0;
-  uint64_t lap_weight_ = 0;
 
-  // What every insert writes lies together.
-  NodeList probation_;
+  // What every insert writes fills one line.
+  alignas(kCacheLine) NodeList probation_;
   size_t size_ = 0;
   uint64_t weight_ = 0;  // Of both queues.
   uint64_t probation_weight_ = 0;
   uint64_t added_since_eviction_ = 0;  // A weight.
   uint64_t tail_fraction_ = 0;         // Of a generation, times weight_.
   uint64_t target_halves_ = 0;  // Twice the probation limit, before its bounds.
+
+  NodeList main_;
+  // The oldest `lap_weight_` of the main queue has not moved since
+  // `lap_start_`.
+  Generation lap_start_ = 0;
+  uint64_t lap_weight_ = 0;
 };
 
 }  // namespace shardcache::internal

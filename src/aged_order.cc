@@ -33,7 +33,8 @@ void AgedOrder::remove(Node* node, bool /*evicted*/) noexcept {
   NodeList::unlink(node);
 }
 
-Victim AgedOrder::victim(const Node* keep, Generation now) noexcept {
+Victim AgedOrder::victim(const Node* keep, Generation now,
+                         const Node*& after) noexcept {
   advance(now);
   Victim best;
   int steps = 0;
@@ -43,7 +44,10 @@ Victim AgedOrder::victim(const Node* keep, Generation now) noexcept {
       Node* next = nodes.newer_than(node);
       if (node != keep) {
         const Generation used = last_use(*node, placed, newest_);
-        if (used == placed) return {node, used, next};
+        if (used == placed) {
+          after = next;
+          return {node, used};
+        }
         stretch(used).move_to_newest(node);
         if (used < best.last_useful) best = {node, used};
         if (++steps == kMostSteps) return best;

@@ -7,6 +7,7 @@
 #include "shardcache/internal/node.h"
 #include "shardcache/internal/node_list.h"
 #include "shardcache/internal/order.h"
+#include "shardcache/internal/sync.h"
 
 namespace shardcache::internal {
 
@@ -22,7 +23,8 @@ class AgedOrder final : public Order {
   void add(Node* node, Generation now) noexcept override;
   void replace(Node* old, Node* fresh, Generation now) noexcept override;
   void remove(Node* node, bool evicted) noexcept override;
-  Victim victim(const Node* keep, Generation now) noexcept override;
+  Victim victim(const Node* keep, Generation now,
+                const Node*& after) noexcept override;
   Generation oldest() const noexcept override { return oldest_; }
   void list(Generation now, std::vector<Node*>& out) const override;
   void drain(NodeList& out) noexcept override;
@@ -42,7 +44,8 @@ class AgedOrder final : public Order {
   // oldest.
   Generation oldest_ = 0;
   Generation newest_ = 0;
-  std::array<NodeList, kStretches> stretches_;
+  // Kept off the line above, which every call reads and few write.
+  alignas(kCacheLine) std::array<NodeList, kStretches> stretches_;
 };
 
 }  // namespace shardcache::internal

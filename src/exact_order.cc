@@ -18,13 +18,15 @@ void ExactOrder::remove(Node* node, bool /*evicted*/) noexcept {
   NodeList::unlink(node);
 }
 
-Victim ExactOrder::victim(const Node* keep, Generation /*now*/) noexcept {
+Victim ExactOrder::victim(const Node* keep, Generation /*now*/,
+                          const Node*& after) noexcept {
   for (int steps = 0;; ++steps) {
     Node* node = list_.oldest();
     if (node != nullptr && node == keep) node = list_.newer_than(node);
     if (node == nullptr) return {};
     if (node->mark() == kInPlace || steps == kMostSteps) {
-      return {node, 0, list_.newer_than(node)};
+      after = list_.newer_than(node);
+      return {node, 0};
     }
     node->set_mark(kInPlace);
     list_.move_to_newest(node);

@@ -5,6 +5,7 @@
 #include <cstdint>
 #include <new>
 #include <optional>
+#include <utility>
 
 #include "shardcache/internal/hints.h"
 #include "shardcache/internal/node.h"
@@ -38,11 +39,9 @@ void GhostTable::add(uint32_t hash, uint8_t note) noexcept {
     page.reset(new (std::nothrow) Bucket[length]());
     if (page == nullptr) return;
   }
-  auto& bucket = page[offset].slots;
-  // Through a copy, which compiles to a few moves instead of a call.
-  const auto older = bucket;
-  std::copy(older.begin(), older.end() - 1, bucket.begin() + 1);
-  bucket.front() = hash << kNoteBits | note;
+  // std::copy would compile to a call.
+  uint32_t carried = hash << kNoteBits | note;
+  for (uint32_t& slot : page[offset].slots) std::swap(slot, carried);
 }
 
 std::optional<uint8_t> GhostTable::take(uint32_t hash) noexcept {

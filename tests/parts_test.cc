@@ -326,6 +326,10 @@ class AgedOrderTest : public testing::Test {
   static void hit(Node* node, Generation now) {
     node->update_mark(static_cast<uint8_t>(now));
   }
+  Victim victim(const Node* keep, Generation now) const {
+    const Node* after = nullptr;
+    return order->victim(keep, now, after);
+  }
   std::vector<Node*> list(Generation now) const {
     std::vector<Node*> listed;
     order->list(now, listed);
@@ -337,12 +341,12 @@ class AgedOrderTest : public testing::Test {
 };
 
 TEST_F(AgedOrderTest, NeverOffersTheNodeToKeep) {
-  EXPECT_EQ(order->victim(nullptr, 1).node, nullptr);
+  EXPECT_EQ(victim(nullptr, 1).node, nullptr);
   Node* first = add(1);
-  EXPECT_EQ(order->victim(first, 2).node, nullptr);
+  EXPECT_EQ(victim(first, 2).node, nullptr);
   Node* second = add(2);
-  EXPECT_EQ(order->victim(first, 2).node, second);
-  EXPECT_EQ(order->victim(second, 2).node, first);
+  EXPECT_EQ(victim(first, 2).node, second);
+  EXPECT_EQ(victim(second, 2).node, first);
 }
 
 // Runs on well past 256, where the marks wrap.
@@ -369,11 +373,11 @@ TEST_F(AgedOrderTest, IsLruToWithinAGeneration) {
     while (held.size() > 12) {
       const Generation oldest = last_use[list(now).back()];
       ASSERT_LE(order->oldest(), oldest);
-      const Victim victim = order->victim(nullptr, now);
-      ASSERT_EQ(last_use[victim.node], oldest);
-      ASSERT_EQ(victim.last_useful, oldest);
-      order->remove(victim.node, true);
-      held.erase(std::find(held.begin(), held.end(), victim.node));
+      const Victim found = victim(nullptr, now);
+      ASSERT_EQ(last_use[found.node], oldest);
+      ASSERT_EQ(found.last_useful, oldest);
+      order->remove(found.node, true);
+      held.erase(std::find(held.begin(), held.end(), found.node));
     }
   }
 }
@@ -391,9 +395,9 @@ TEST_F(AgedOrderTest, KeepsTheOrderOfNodesTooOldToTellApart) {
 TEST_F(AgedOrderTest, BoundsItsSearchAndGoesOnFromThere) {
   for (int i = 0; i < 2 * Order::kMostSteps; ++i) hit(add(1), i == 5 ? 2 : 3);
   Node* unused = add(1);
-  EXPECT_EQ(order->victim(nullptr, 3).node, nodes[5]);
-  order->victim(nullptr, 3);
-  EXPECT_EQ(order->victim(nullptr, 3).node, unused);
+  EXPECT_EQ(victim(nullptr, 3).node, nodes[5]);
+  victim(nullptr, 3);
+  EXPECT_EQ(victim(nullptr, 3).node, unused);
 }
 
 }  // namespace

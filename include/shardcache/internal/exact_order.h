@@ -32,7 +32,8 @@ class ExactOrder final : public Order {
   void add(Node* node, Generation now) noexcept override;
   void replace(Node* old, Node* fresh, Generation now) noexcept override;
   void remove(Node* node, bool evicted) noexcept override;
-  Victim victim(const Node* keep, Generation now) noexcept override;
+  Victim victim(const Node* keep, Generation now,
+                const Node*& after) noexcept override;
   Generation oldest() const noexcept override { return 0; }
   void list(Generation now, std::vector<Node*>& out) const override;
   void drain(NodeList& out) noexcept override;

@@ -25,10 +25,10 @@ enum class OrderKind : uint8_t {
   kAdaptive,
 };
 
+// No larger than two words, so that it is returned in registers.
 struct Victim {
   Node* node = nullptr;
   Generation last_useful = kNoEntries;
-  const Node* next = nullptr;  // A guess at the victim after this one.
 };
 
 // Owns its nodes' links and marks, but not the nodes. Knows nothing of locks:
@@ -49,8 +49,10 @@ class Order {
 
   // The entry to evict next, which is never `keep`; no node only if there is no
   // other. It stays in the order, and the caller may leave it there. When the
-  // steps run out, the result is the best entry seen.
-  virtual Victim victim(const Node* keep, Generation now) noexcept = 0;
+  // steps run out, the result is the best entry seen. `after` may be set to a
+  // guess at the victim after this one.
+  virtual Victim victim(const Node* keep, Generation now,
+                        const Node*& after) noexcept = 0;
   // A quick estimate of the next victim's last_useful; better early than late.
   // Only asked of an order that has entries.
   virtual Generation oldest() const noexcept = 0;

@@ -12,6 +12,7 @@
 #include "shardcache/internal/exact_order.h"
 #include "shardcache/internal/hints.h"
 #include "shardcache/internal/index.h"
+#include "shardcache/internal/lookahead.h"
 #include "shardcache/internal/node.h"
 #include "shardcache/internal/node_list.h"
 #include "shardcache/internal/order.h"
@@ -98,15 +99,20 @@ class Segment {
   // What inserts write fills the cache line of the shard's lock, which they
   // have taken anyway.
   Amount weight_ = 0;
-  TimerHeap timers_;
+  Lookahead lookahead_;
+  uint32_t next_victim_hash_ = 0;
   uint32_t pending_inserts_ = 0;
-  uint32_t number_ = 0;
 
   // What a lookup reads is on the next, so the processor can start on the table
   // while the lock's line is still coming from another core.
   Index index_;
   std::unique_ptr<Order> order_;  // Made for the first entry.
   std::unique_ptr<Index> loads_;
+
+  // The rest keeps the next shard's lock off the line after that one, which
+  // processors tend to fetch with it.
+  TimerHeap timers_;
+  uint32_t number_ = 0;
 };
 
 // The steps of an insert into a full cache, which Evictor inlines.
@@ -115,8 +121,9 @@ inline void Segment::store(Node* old, Node* fresh, Generation now) noexcept {
   weight_ += fresh->weight();
   if (fresh->has<Timer>()) timers_.add(fresh);
   if (old == nullptr) {
-    order_->add(fresh, now);
+    if (lookahead_.start_insert(*fresh)) index_.prefetch(next_victim_hash_);
     index_.insert(fresh);
+    order_->add(fresh, now);
     return;
   }
   weight_ -= old->weight();
@@ -134,12 +141,14 @@ inline void Segment::remove(Node* node, bool evicted) noexcept {
 
 inline Victim Segment::victim(const Node* keep, Generation now) noexcept {
   if (order_ == nullptr) return {};
-  const Victim found = order_->victim(keep, now);
+  const Node* next = nullptr;
+  const Victim found = order_->victim(keep, now, next);
   // Victims are the entries least likely to be in a processor's cache. This
   // fetches what the next eviction will change while other work goes on.
-  if (found.next != nullptr) {
-    prefetch(found.next->newer);
-    index_.prefetch(found.next->hash());
+  if (next != nullptr) {
+    lookahead_.expect_victim(*next);
+    next_victim_hash_ = next->hash();
+    index_.prefetch(next_victim_hash_);
   }
   return found;
 }

@@ -1,0 +1,45 @@
+#ifndef SHARDCACHE_INTERNAL_LOOKAHEAD_H_
+#define SHARDCACHE_INTERNAL_LOOKAHEAD_H_
+
+#include "shardcache/internal/hints.h"
+#include "shardcache/internal/node.h"
+
+namespace shardcache::internal {
+
+// A guess at the entries that a shard's next insert will change. The insert
+// would find them one after another, and wait for each one's cache line. With
+// the guess it asks for them all at once.
+//
+// The entries may be gone by then, so their addresses are only prefetched.
+class Lookahead {
+ public:
+  // `node` is in a list.
+  void expect_victim(const Node& node) noexcept {
+    victim_ = &node;
+    after_victim_ = node.newer;
+    prefetch(after_victim_);  // In case this core makes the next insert too.
+  }
+
+  // Returns whether there was a guess. Uses it up, so that a stale one costs
+  // only once.
+  bool start_insert(const Node& fresh) noexcept {
+    const bool has_guess = victim_ != nullptr;
+    if (has_guess) {
+      prefetch_to_write(victim_);
+      prefetch_to_write(after_victim_);
+      prefetch_to_write(newest_);
+      victim_ = nullptr;
+    }
+    newest_ = &fresh;
+    return has_guess;
+  }
+
+ private:
+  const void* victim_ = nullptr;
+  const void* after_victim_ = nullptr;
+  const void* newest_ = nullptr;
+};
+
+}  // namespace shardcache::internal
+
+#endif  // SHARDCACHE_INTERNAL_LOOKAHEAD_H_
