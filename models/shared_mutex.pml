@@ -144,7 +144,7 @@ inline try_lock_shared() {
 // free is left to the caller's next try.
 inline await_no_writer(place) { park(writer, sleepers, true, place) }
 
-// enter(), enter_carefully() and await_count_entry().
+// enter(), and what it calls as far as await_count_entry().
 inline lock_shared() {
   if
   :: enter_slot()

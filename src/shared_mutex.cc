@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <utility>
 
+#include "absl/base/attributes.h"
 #include "src/parking_lot.h"
 #include "src/runtime.h"
 
@@ -34,9 +35,11 @@ constexpr uint32_t kMostWrites = 64;
 // time would make all threads wait for the scheduler in a convoy.
 constexpr int kLossesToStarve = 2;
 
-// Each look at a held lock takes its cache line from the owner. Looking only a
-// few times in a spin lets a busy owner finish many calls for one such move.
-constexpr int kSpinsPerLook = std::max(1, internal::kSpins / 4);
+// Each look at a held lock takes its cache line from the owner. A thread that
+// waits for the same lock again looks seldom, which lets a busy owner finish
+// many calls for one such move. A chance meeting is over after one write.
+constexpr int kSpinsPerLookAgain = std::max(1, internal::kSpins / 4);
+constexpr int kSpinsPerLookByChance = std::max(1, internal::kSpins / 25);
 
 // How many reads it takes to repay one write's scan of the slots. The slot of
 // a running thread is a cache miss for both sides; an idle one costs little.
@@ -49,13 +52,14 @@ uint32_t reads_per_write(uint32_t threads) {
 // lock's own address.
 uintptr_t drain_key(uintptr_t lock) { return lock + 1; }
 
+// Returns false if the time to spin ran out.
 template <class F>
-bool spin_until(F&& done) {
-  for (int spins = 0; spins < internal::kSpins; ++spins) {
+bool spin_until(int spins_per_look, F&& done) {
+  for (int spins = 0; spins < internal::kSpins; spins += spins_per_look) {
+    for (int i = 0; i < spins_per_look; ++i) internal::relax();
     if (done()) return true;
-    internal::relax();
   }
-  return done();
+  return false;
 }
 
 // The sleeper that has lost most often, if that is too often. Ties go to the
@@ -141,33 +145,47 @@ void SharedMutex::lock_slow(uint32_t state) noexcept {
   await_readers();
 }
 
+// Looking before counting would fetch a contended line twice, so a thread that
+// finds most locks unbiased stops looking. Its way through here saves no
+// registers: the atomic instruction would have to wait for those stores.
 internal::ReaderSlot* SharedMutex::enter_carefully() noexcept {
+  internal::ThreadState& me = internal::this_thread;
+  if (me.unbiased_lead < kLeadToStopLooking || me.reads_to_sample <= 0) {
+    return look_and_enter();
+  }
+  --me.reads_to_sample;
+  return enter_count();
+}
+
+ABSL_ATTRIBUTE_NOINLINE internal::ReaderSlot*
+SharedMutex::look_and_enter() noexcept {
   internal::ThreadState& me = internal::this_thread;
   me.reads_to_sample += std::max(std::exchange(me.quick_reads, 0), 0);
   if (--me.reads_to_sample < 0) sample_read();
-  // Looking before counting would fetch a contended line twice, so a thread
-  // that finds most locks unbiased stops looking.
-  if (me.unbiased_lead < kLeadToStopLooking) {
-    const uint32_t state = state_.load(kRelaxed);
-    if (admits_slots(state) && enter_slot(me.slot)) {
-      if (me.unbiased_lead == 0 || --me.unbiased_lead == 0) {
-        me.quick_reads = std::exchange(me.reads_to_sample, 0);
-      }
-      return me.slot;
+  const uint32_t state = state_.load(kRelaxed);
+  if (admits_slots(state) && enter_slot(me.slot)) {
+    if (me.unbiased_lead == 0 || --me.unbiased_lead == 0) {
+      me.quick_reads = std::exchange(me.reads_to_sample, 0);
     }
-    if ((state & kWriter) != 0) {
-      await_count_entry();
-      return nullptr;
-    }
+    return me.slot;
   }
+  if ((state & kWriter) == 0) return enter_count();
+  await_count_entry();
+  return nullptr;
+}
+
+inline internal::ReaderSlot* SharedMutex::enter_count() noexcept {
   const uint32_t state = state_.fetch_add(kReader, kAcquire);
-  me.unbiased_lead =
-      std::clamp(me.unbiased_lead + ((state & kBiased) != 0 ? -1 : 1), 0,
-                 2 * kLeadToStopLooking);
-  if ((state & kWriter) != 0) {
-    leave_count();
-    await_count_entry();
-  }
+  int32_t& lead = internal::this_thread.unbiased_lead;
+  lead = std::clamp(lead + ((state & kBiased) != 0 ? -1 : 1), 0,
+                    2 * kLeadToStopLooking);
+  return (state & kWriter) == 0 ? nullptr : give_way_to_writer();
+}
+
+ABSL_ATTRIBUTE_NOINLINE internal::ReaderSlot*
+SharedMutex::give_way_to_writer() noexcept {
+  leave_count();
+  await_count_entry();
   return nullptr;
 }
 
@@ -183,10 +201,11 @@ bool SharedMutex::await_no_writer(bool exclusive, int& losses) noexcept {
   // Only the first round spins, or a thread could lose for ever without ever
   // queueing. Sleepers show that the writer is slow, and end the spin.
   if (losses++ == 0) {
-    for (int spins = 0; spins < internal::kSpins; spins += kSpinsPerLook) {
-      for (int i = 0; i < kSpinsPerLook; ++i) internal::relax();
-      if ((state_.load(kRelaxed) & (kWriter | kSleepers)) != kWriter) break;
-    }
+    const bool again = std::exchange(internal::this_thread.last_awaited,
+                                     address()) == address();
+    spin_until(again ? kSpinsPerLookAgain : kSpinsPerLookByChance, [this] {
+      return (state_.load(kRelaxed) & (kWriter | kSleepers)) != kWriter;
+    });
     return false;
   }
   Sleeper sleeper;
@@ -248,7 +267,7 @@ void SharedMutex::await_readers() noexcept {
 
 void SharedMutex::await_count() noexcept {
   const auto drained = [this] { return state_.load(kAcquire) < kReader; };
-  if (spin_until(drained)) return;
+  if (drained() || spin_until(1, drained)) return;
   do {
     Sleeper sleeper;
     sleeper.key = drain_key(address());
@@ -266,7 +285,7 @@ void SharedMutex::await_slot(internal::ReaderSlot& slot) noexcept {
   const auto left = [&] {
     return (slot.lock.load(kAcquire) | kSlotAwaited) != awaited;
   };
-  if (spin_until(left)) return;
+  if (left() || spin_until(1, left)) return;
   do {
     Sleeper sleeper;
     sleeper.key = drain_key(address());

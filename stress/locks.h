@@ -31,8 +31,12 @@ inline bool is_biased(SharedMutex& mutex) {
 
 // These return how many reads or writes it took.
 inline int read_until_biased(SharedMutex& mutex) {
-  int reads = 1;
-  while (!is_biased(mutex) && reads < 1'000'000) ++reads;
+  // Two in a row, since a thread that expects no bias still tries its slot on
+  // the reads that it samples.
+  int reads = 0;
+  for (int in_a_row = 0; in_a_row < 2 && reads < 1'000'000; ++reads) {
+    in_a_row = is_biased(mutex) ? in_a_row + 1 : 0;
+  }
   EXPECT_LT(reads, 1'000'000) << "reads do not bias the lock";
   return reads;
 }

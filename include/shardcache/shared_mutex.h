@@ -160,7 +160,11 @@ class SharedMutex {
 
   void sample_read() noexcept;
   void lock_slow(uint32_t state) noexcept;
+  // These four return what enter() does.
   internal::ReaderSlot* enter_carefully() noexcept;
+  internal::ReaderSlot* look_and_enter() noexcept;
+  internal::ReaderSlot* enter_count() noexcept;
+  internal::ReaderSlot* give_way_to_writer() noexcept;
   void await_count_entry() noexcept;
   bool try_enter_count() noexcept;
   void unlock_slow() noexcept;

@@ -42,6 +42,7 @@ struct ThreadState {
   // the others.
   int32_t quick_reads;
   int32_t reads_to_sample;
+  uintptr_t last_awaited;  // A lock's address, only compared.
 
   const CheckedScope* scope;  // The innermost, or null.
 };
