@@ -30,6 +30,9 @@ size_t __sanitizer_get_current_allocated_bytes();
 void* __real__Znwm(size_t size);
 void* __real__ZnwmSt11align_val_t(size_t size, std::align_val_t alignment);
 void* __real__ZnamRKSt9nothrow_t(size_t size, const std::nothrow_t& tag);
+void* __real__ZnamSt11align_val_tRKSt9nothrow_t(size_t size,
+                                                std::align_val_t alignment,
+                                                const std::nothrow_t& tag);
 
 void* __wrap__Znwm(size_t size) {
   if (is_refused()) throw std::bad_alloc();
@@ -41,6 +44,13 @@ void* __wrap__ZnwmSt11align_val_t(size_t size, std::align_val_t alignment) {
 }
 void* __wrap__ZnamRKSt9nothrow_t(size_t size, const std::nothrow_t& tag) {
   return is_refused() ? nullptr : __real__ZnamRKSt9nothrow_t(size, tag);
+}
+void* __wrap__ZnamSt11align_val_tRKSt9nothrow_t(size_t size,
+                                                std::align_val_t alignment,
+                                                const std::nothrow_t& tag) {
+  return is_refused()
+             ? nullptr
+             : __real__ZnamSt11align_val_tRKSt9nothrow_t(size, alignment, tag);
 }
 
 }  // extern "C"
