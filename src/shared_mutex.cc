@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "absl/base/attributes.h"
+#include "shardcache/internal/hints.h"
 #include "src/parking_lot.h"
 #include "src/runtime.h"
 
@@ -148,7 +149,8 @@ void SharedMutex::lock_slow(uint32_t state) noexcept {
 // Looking before counting would fetch a contended line twice, so a thread that
 // finds most locks unbiased stops looking. Its way through here saves no
 // registers: the atomic instruction would have to wait for those stores.
-internal::ReaderSlot* SharedMutex::enter_carefully() noexcept {
+SHARDCACHE_INTERNAL_FLATTEN internal::ReaderSlot*
+SharedMutex::enter_carefully() noexcept {
   internal::ThreadState& me = internal::this_thread;
   if (me.unbiased_lead < kLeadToStopLooking || me.reads_to_sample <= 0) {
     return look_and_enter();
@@ -174,7 +176,7 @@ SharedMutex::look_and_enter() noexcept {
   return nullptr;
 }
 
-inline internal::ReaderSlot* SharedMutex::enter_count() noexcept {
+internal::ReaderSlot* SharedMutex::enter_count() noexcept {
   const uint32_t state = state_.fetch_add(kReader, kAcquire);
   int32_t& lead = internal::this_thread.unbiased_lead;
   lead = std::clamp(lead + ((state & kBiased) != 0 ? -1 : 1), 0,
