@@ -26,6 +26,7 @@
 #include "shardcache/internal/hints.h"
 #include "shardcache/internal/key_traits.h"
 #include "shardcache/internal/load.h"
+#include "shardcache/internal/outcome.h"
 #include "shardcache/internal/owner.h"
 #include "shardcache/internal/read_many.h"
 #include "shardcache/internal/reads.h"
@@ -225,7 +226,7 @@ class Cache {
   SHARDCACHE_INTERNAL_INLINE absl::StatusOr<V> try_get_or_load(
       const KeyArg<Q>& key, F&& load, Duration timeout = Duration::forever()) {
     if (auto hit = copy_out<Lookup::kUseOrGo>(key)) {
-      return absl::StatusOr<V>(absl::in_place, *std::move(hit));
+      return absl::StatusOr<V>(internal::kAsValue, *std::move(hit));
     }
     return load_status_or<KeyArg<Q>>(key, load, timeout);
   }

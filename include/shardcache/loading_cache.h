@@ -22,6 +22,7 @@
 #include "absl/types/span.h"
 #include "shardcache/cache.h"
 #include "shardcache/internal/loading_store.h"
+#include "shardcache/internal/outcome.h"
 #include "shardcache/loading_options.h"
 
 namespace shardcache {
@@ -76,7 +77,7 @@ class LoadingCache : private Cache<K, V, Hash, Eq, Mutex> {
   absl::StatusOr<V> try_get(const KeyArg<Q>& key,
                             Duration timeout = Duration::forever()) {
     if (auto hit = engine().find_and_refresh(key)) {
-      return absl::StatusOr<V>(absl::in_place, *std::move(hit));
+      return absl::StatusOr<V>(internal::kAsValue, *std::move(hit));
     }
     return engine().load(key, timeout).to_status_or();
   }

@@ -8,12 +8,21 @@
 #include <type_traits>
 #include <utility>
 
+#include "absl/base/config.h"
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
 #include "shardcache/internal/errors.h"
 #include "shardcache/load_error.h"
 
 namespace shardcache::internal {
+
+// The tag that makes a StatusOr take its argument as the value. Abseil's own
+// may be another type in older releases, and is deprecated in newer ones.
+#if defined(ABSL_LTS_RELEASE_VERSION) && ABSL_LTS_RELEASE_VERSION < 20260000
+inline constexpr absl::in_place_t kAsValue{};
+#else
+inline constexpr std::in_place_t kAsValue{};
+#endif
 
 struct Failure {
   enum class Source { kOwnLoad, kJoinedLoad, kWaiting };
@@ -60,7 +69,7 @@ struct Outcome {
   // An exception still propagates.
   absl::StatusOr<V> to_status_or() && {
     if (value.has_value()) {
-      return absl::StatusOr<V>(absl::in_place, *std::move(value));
+      return absl::StatusOr<V>(kAsValue, *std::move(value));
     }
     if (failure.exception != nullptr) failure.raise();
     return std::move(failure.status);
