@@ -1,5 +1,5 @@
 # shellcheck shell=bash
-# What check-bazel and check-cmake share. Source it in place of checks.sh.
+# What the checks of outside projects share. Source it in place of checks.sh.
 
 # shellcheck source=tools/checks.sh
 source "$(dirname "${BASH_SOURCE[0]}")/checks.sh"
@@ -16,4 +16,32 @@ prepare_consumer() {
   git -C "$SNAPSHOT" add -A
   git -C "$SNAPSHOT" -c user.name=check -c user.email= -c commit.gpgSign=false \
     commit -q --no-verify -m Snapshot
+}
+
+# write_own_abseil FOLDER: writes the BUILD files of an Abseil in which every
+# label that shardcache uses leads to //:consumers_own. That is the Abseil which
+# pkg-config finds.
+write_own_abseil() {
+  local package name headers includes=''
+  mkdir -p "$1"
+  read -r headers < <(pkg-config --cflags-only-I absl_config)
+  if [[ -n $headers ]]; then
+    ln -s "${headers#-I}" "$1/include"
+    includes='"include"'
+  fi
+  cat >"$1/BUILD" <<END
+cc_library(
+    name = "consumers_own",
+    hdrs = glob(["include/**"]),
+    defines = ["NOMINMAX"],
+    includes = [$includes],
+    linkopts = "$(abseil_flags --libs)".strip().split(" "),
+    visibility = ["//visibility:public"],
+)
+END
+  abseil_labels | while IFS=: read -r package name; do
+    mkdir -p "$1/$package"
+    echo "alias(name = '$name', actual = '//:consumers_own', visibility = ['//visibility:public'])" \
+      >>"$1/$package/BUILD"
+  done
 }
