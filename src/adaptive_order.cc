@@ -138,9 +138,8 @@ Victim AdaptiveOrder::victim(const Node* keep, Generation now,
     if (node == nullptr) return {};
     if (!is_used(*node) || steps == kMostSteps) {
       const bool leads = !in_main(*node) && limit <= weight_ / 2;
-      const Node* next = (in_main(*node) ? main_ : probation_).newer_than(node);
-      if (next != nullptr) ghosts_.prefetch(next->hash());
-      after = next;
+      after = (in_main(*node) ? main_ : probation_).newer_than(node);
+      if (after != nullptr) ghosts_.prefetch(after->hash());
       return {node, leads ? earlier(tail_, kProbationLead) : tail_};
     }
     turn_tail(weight_of(*node), last_use(*node));

@@ -100,6 +100,7 @@ class Segment {
   // have taken anyway.
   Amount weight_ = 0;
   Lookahead lookahead_;
+  // Part of that guess. Inside Lookahead, its padding would overflow the line.
   uint32_t next_victim_hash_ = 0;
   uint32_t pending_inserts_ = 0;
 
