@@ -63,23 +63,17 @@ Generation earlier(Generation generation, Generation by) {
   return generation - std::min(generation, by);
 }
 
-Node* oldest_but(const NodeList& queue, const Node* keep) {
-  Node* node = queue.oldest();
-  return node != nullptr && node == keep ? queue.newer_than(node) : node;
-}
-
 }  // namespace
 
-void AdaptiveOrder::add(Node* node, Generation now) noexcept {
+void AdaptiveOrder::add(PageTable pages, NodeId id, Generation now) noexcept {
+  Node* const node = &pages.node(id);
   advance(now);
   ghosts_.prefetch(node->hash());
-  probation_.expect_push();
-  probation_.expect_pop();
   if (size_++ == 0) {
     tail_ = now_;
     tail_fraction_ = 0;
   }
-  if (added_since_eviction_ > weight_ / kSpareRoomDivisor) spill();
+  if (added_since_eviction_ > weight_ / kSpareRoomDivisor) spill(pages);
 
   const uint64_t weight = weight_of(*node);
   weight_ += weight;
@@ -87,17 +81,19 @@ void AdaptiveOrder::add(Node* node, Generation now) noexcept {
 
   const auto stamp = static_cast<uint8_t>(now_ & kStamp);
   const std::optional<uint8_t> ghost = ghosts_.take(node->hash());
-  if (ghost.has_value() && judge_return(*ghost, weight)) {
+  if (ghost.has_value() && judge_return(pages, *ghost, weight)) {
     node->set_mark(kMain | stamp);
-    main_.push_newest(node);
+    main_.push_newest(pages, id);
   } else {
     node->set_mark(stamp);
-    probation_.push_newest(node);
+    probation_.push_newest(pages, id);
     probation_weight_ += weight;
   }
 }
 
-void AdaptiveOrder::replace(Node* old, Node* fresh, Generation now) noexcept {
+void AdaptiveOrder::replace(PageTable pages, NodeId old_id, NodeId fresh_id, Generation now) noexcept {
+  const Node* const old = &pages.node(old_id);
+  Node* const fresh = &pages.node(fresh_id);
   advance(now);
   // May wrap, and then subtracts.
   const uint64_t gain = weight_of(*fresh) - weight_of(*old);
@@ -105,17 +101,18 @@ void AdaptiveOrder::replace(Node* old, Node* fresh, Generation now) noexcept {
   if (!in_main(*old)) probation_weight_ += gain;
   fresh->set_mark(
       adaptive_mark::after_hit(old->mark(), static_cast<uint8_t>(now_)));
-  NodeList::substitute(old, fresh);
+  NodeList::substitute(pages, *old, fresh_id);
 }
 
-void AdaptiveOrder::remove(Node* node, bool evicted) noexcept {
+void AdaptiveOrder::remove(PageTable pages, NodeId id, bool evicted) noexcept {
+  const Node* const node = &pages.node(id);
   const uint64_t weight = weight_of(*node);
   if (evicted) {
     turn_tail(weight, now_);
     added_since_eviction_ = 0;
   }
   note_departure(*node);
-  NodeList::unlink(node);
+  NodeList::unlink(pages, *node);
   weight_ -= weight;
   ghosts_.fit(--size_);
   // A proven key need not prove itself again each time its value expires.
@@ -126,43 +123,47 @@ void AdaptiveOrder::remove(Node* node, bool evicted) noexcept {
   }
 }
 
-Victim AdaptiveOrder::victim(const Node* keep, Generation now,
-                             const Node*& after) noexcept {
+Victim AdaptiveOrder::victim(PageTable pages, const Node* keep,
+                             Generation now) noexcept {
   advance(now);
   const uint64_t limit = probation_limit();
   for (int steps = 1;; ++steps) {
-    Node* node = oldest_but(main_, keep);
-    if (node == nullptr || probation_weight_ > limit) {
-      if (Node* waiting = oldest_but(probation_, keep)) node = waiting;
+    const bool probation_first = probation_weight_ > limit;
+    NodeId id = (probation_first ? probation_ : main_).oldest_but(pages, keep);
+    if (id == kNoNode) {
+      id = (probation_first ? main_ : probation_).oldest_but(pages, keep);
     }
-    if (node == nullptr) return {};
-    if (!is_used(*node) || steps == kMostSteps) {
-      const bool leads = !in_main(*node) && limit <= weight_ / 2;
-      after = (in_main(*node) ? main_ : probation_).newer_than(node);
-      if (after != nullptr) ghosts_.prefetch(after->hash());
-      return {node, leads ? earlier(tail_, kProbationLead) : tail_};
+    if (id == kNoNode) return {};
+    const Node& node = pages.node(id);
+    if (!is_used(node) || steps == kMostSteps) {
+      const bool leads = !in_main(node) && limit <= weight_ / 2;
+      const NodeId next = NodeList::newer_than(node);
+      if (next != kNoNode) ghosts_.prefetch(pages.node(next).hash());
+      return {id, next, leads ? earlier(tail_, kProbationLead) : tail_};
     }
-    turn_tail(weight_of(*node), last_use(*node));
-    requeue_in_main(node);
+    turn_tail(weight_of(node), last_use(node));
+    requeue_in_main(pages, id);
   }
 }
 
-void AdaptiveOrder::list(Generation now, std::vector<Node*>& out) const {
+void AdaptiveOrder::list(PageTable pages, Generation now,
+                         std::vector<NodeId>& out) const {
   now = std::max(now, now_);
-  std::vector<std::vector<Node*>> by_age(kStamp + 1);
+  std::vector<std::vector<NodeId>> by_age(kStamp + 1);
   for (const NodeList* queue : {&probation_, &main_}) {
-    for (Node* n = queue->newest(); n != nullptr; n = queue->older_than(n)) {
-      by_age[age_of(*n, now)].push_back(n);
+    for (NodeId id = queue->newest(); id != kNoNode;
+         id = NodeList::older_than(pages.node(id))) {
+      by_age[age_of(pages.node(id), now)].push_back(id);
     }
   }
-  for (const std::vector<Node*>& nodes : by_age) {
+  for (const std::vector<NodeId>& nodes : by_age) {
     out.insert(out.end(), nodes.begin(), nodes.end());
   }
 }
 
-void AdaptiveOrder::drain(NodeList& out) noexcept {
-  out.take_all(main_);
-  out.take_all(probation_);
+NodeList& AdaptiveOrder::drain(PageTable pages) noexcept {
+  main_.take_all(pages, probation_);
+  return main_;
 }
 
 uint64_t AdaptiveOrder::bounded_halves() const noexcept {
@@ -193,8 +194,7 @@ Generation AdaptiveOrder::last_use(const Node& node) const noexcept {
   return earlier(now_, age_of(node, now_));
 }
 
-Generation AdaptiveOrder::rival_age() const noexcept {
-  const Node& rival = *main_.oldest();
+Generation AdaptiveOrder::rival_age(const Node& rival) const noexcept {
   const Generation age = age_of(rival, now_);
   // An unused entry cannot be younger than the lap. Taken at its word, a dead
   // one would turn every returning key away for a whole turnover.
@@ -211,13 +211,13 @@ void AdaptiveOrder::note_departure(const Node& node) noexcept {
   }
 }
 
-bool AdaptiveOrder::judge_return(uint8_t ghost, uint64_t weight) noexcept {
+bool AdaptiveOrder::judge_return(PageTable pages, uint8_t ghost, uint64_t weight) noexcept {
   // Returns turn the main queue, so that its unused entries come up as rivals.
-  if (!main_.empty() && is_used(*main_.oldest())) {
-    requeue_in_main(main_.oldest());
+  if (!main_.empty() && is_used(pages.node(main_.oldest()))) {
+    requeue_in_main(pages, main_.oldest());
   }
   const Generation age = (now_ - ghost) & kGhostStamp;
-  const bool beats_rival = main_.empty() || age < rival_age();
+  const bool beats_rival = main_.empty() || age < rival_age(pages.node(main_.oldest()));
 
   // LRU keeps an entry for a turnover, or longer if others are erased.
   const Generation lru_reach = std::max(kTurnover, now_ - tail_);
@@ -234,18 +234,21 @@ bool AdaptiveOrder::judge_return(uint8_t ghost, uint64_t weight) noexcept {
          probation_weight_ > probation_limit() + weight_ / kOverlongDivisor;
 }
 
-void AdaptiveOrder::requeue_in_main(Node* node) noexcept {
-  note_departure(*node);
-  node->set_mark(kMain | (node->mark() & kStamp));
-  main_.move_to_newest(node);
+void AdaptiveOrder::requeue_in_main(PageTable pages, NodeId id) noexcept {
+  Node& node = pages.node(id);
+  note_departure(node);
+  node.set_mark(kMain | (node.mark() & kStamp));
+  main_.move_to_newest(pages, id);
 }
 
-void AdaptiveOrder::spill() noexcept {
+void AdaptiveOrder::spill(PageTable pages) noexcept {
   // Two for each insert, so that a backlog shrinks.
   for (int i = 0; i < 2 && !probation_.empty(); ++i) {
-    Node* node = probation_.oldest();
-    if (probation_weight_ - weight_of(*node) <= probation_limit()) return;
-    requeue_in_main(node);
+    const NodeId id = probation_.oldest();
+    if (probation_weight_ - weight_of(pages.node(id)) <= probation_limit()) {
+      return;
+    }
+    requeue_in_main(pages, id);
   }
 }
 

@@ -27,14 +27,16 @@ namespace shardcache::internal {
 // their victims would have if all entries stood in a single queue.
 class AdaptiveOrder final : public Order {
  public:
-  void add(Node* node, Generation now) noexcept override;
-  void replace(Node* old, Node* fresh, Generation now) noexcept override;
-  void remove(Node* node, bool evicted) noexcept override;
-  Victim victim(const Node* keep, Generation now,
-                const Node*& after) noexcept override;
+  void add(PageTable pages, NodeId id, Generation now) noexcept override;
+  void replace(PageTable pages, NodeId old, NodeId fresh,
+               Generation now) noexcept override;
+  void remove(PageTable pages, NodeId id, bool evicted) noexcept override;
+  Victim victim(PageTable pages, const Node* keep,
+                Generation now) noexcept override;
   Generation oldest() const noexcept override { return tail_; }
-  void list(Generation now, std::vector<Node*>& out) const override;
-  void drain(NodeList& out) noexcept override;
+  void list(PageTable pages, Generation now,
+            std::vector<NodeId>& out) const override;
+  NodeList& drain(PageTable pages) noexcept override;
 
   // The weight above which probation gives up the next victim.
   uint64_t probation_limit() const noexcept { return bounded_halves() / 2; }
@@ -47,16 +49,16 @@ class AdaptiveOrder final : public Order {
   void turn_tail(uint64_t weight, Generation generation) noexcept;
   Generation last_use(const Node& node) const noexcept;
   // How long the oldest entry of the main queue has gone unused.
-  Generation rival_age() const noexcept;
+  Generation rival_age(const Node& rival) const noexcept;
   // Keeps the books for an entry that leaves its place in either queue.
   void note_departure(const Node& node) noexcept;
   // Decides whether a key with this ghost skips probation, and adapts the
   // target.
-  bool judge_return(uint8_t ghost, uint64_t weight) noexcept;
+  bool judge_return(PageTable pages, uint8_t ghost, uint64_t weight) noexcept;
   // Moves an entry, from either queue, to the far end of the main queue.
-  void requeue_in_main(Node* node) noexcept;
+  void requeue_in_main(PageTable pages, NodeId id) noexcept;
   // Lets unproven entries into the main queue, while there is room to spare.
-  void spill() noexcept;
+  void spill(PageTable pages) noexcept;
 
   // These seldom change, so all cores keep a copy of their line.
   GhostTable ghosts_;
@@ -67,6 +69,7 @@ class AdaptiveOrder final : public Order {
 
   // What every insert writes fills one line.
   alignas(kCacheLine) NodeList probation_;
+  NodeList main_;
   size_t size_ = 0;
   uint64_t weight_ = 0;  // Of both queues.
   uint64_t probation_weight_ = 0;
@@ -74,7 +77,6 @@ class AdaptiveOrder final : public Order {
   uint64_t tail_fraction_ = 0;         // Of a generation, times weight_.
   uint64_t target_halves_ = 0;  // Twice the probation limit, before its bounds.
 
-  NodeList main_;
   // The oldest `lap_weight_` of the main queue has not moved since
   // `lap_start_`.
   Generation lap_start_ = 0;

@@ -16,81 +16,79 @@ Generation last_use(const Node& node, Generation placed, Generation now) {
 
 }  // namespace
 
-void AgedOrder::add(Node* node, Generation now) noexcept {
-  advance(now);
-  node->set_mark(static_cast<uint8_t>(newest_));
-  stretch(oldest_).expect_pop();
-  stretch(newest_).expect_push();
-  stretch(newest_).push_newest(node);
+void AgedOrder::add(PageTable pages, NodeId id, Generation now) noexcept {
+  if (now > newest_) advance(pages, now);
+  pages.node(id).set_mark(static_cast<uint8_t>(newest_));
+  stretch(newest_).push_newest(pages, id);
 }
 
-void AgedOrder::replace(Node* old, Node* fresh, Generation now) noexcept {
-  NodeList::unlink(old);
-  add(fresh, now);
+void AgedOrder::replace(PageTable pages, NodeId old, NodeId fresh,
+                        Generation now) noexcept {
+  NodeList::unlink(pages, pages.node(old));
+  add(pages, fresh, now);
 }
 
-void AgedOrder::remove(Node* node, bool /*evicted*/) noexcept {
-  NodeList::unlink(node);
+void AgedOrder::remove(PageTable pages, NodeId id, bool /*evicted*/) noexcept {
+  NodeList::unlink(pages, pages.node(id));
 }
 
-Victim AgedOrder::victim(const Node* keep, Generation now,
-                         const Node*& after) noexcept {
-  advance(now);
+Victim AgedOrder::victim(PageTable pages, const Node* keep,
+                         Generation now) noexcept {
+  if (now > newest_) advance(pages, now);
   Victim best;
   int steps = 0;
   for (Generation placed = oldest_; placed <= newest_; ++placed) {
     NodeList& nodes = stretch(placed);
-    for (Node* node = nodes.oldest(); node != nullptr;) {
-      Node* next = nodes.newer_than(node);
-      if (node != keep) {
-        const Generation used = last_use(*node, placed, newest_);
-        if (used == placed) {
-          after = next;
-          return {node, used};
-        }
-        stretch(used).move_to_newest(node);
-        if (used < best.last_useful) best = {node, used};
+    for (NodeId id = nodes.oldest(); id != kNoNode;) {
+      const Node& node = pages.node(id);
+      const NodeId next = NodeList::newer_than(node);
+      if (&node != keep) {
+        const Generation used = last_use(node, placed, newest_);
+        if (used == placed) return {id, next, used};
+        stretch(used).move_to_newest(pages, id);
+        if (used < best.last_useful) best = {id, kNoNode, used};
         if (++steps == kMostSteps) return best;
       }
-      node = next;
+      id = next;
     }
     if (placed == oldest_ && placed < newest_ && nodes.empty()) ++oldest_;
   }
   return {};
 }
 
-void AgedOrder::list(Generation now, std::vector<Node*>& out) const {
+void AgedOrder::list(PageTable pages, Generation now,
+                     std::vector<NodeId>& out) const {
   now = std::max(now, newest_);
-  std::vector<std::vector<Node*>> by_age(kStretches);
+  std::vector<std::vector<NodeId>> by_age(kStretches);
   for (Generation back = 0; back <= newest_ - oldest_; ++back) {
     const Generation placed = newest_ - back;
-    const NodeList& nodes = stretches_[placed % kStretches];
-    for (Node* n = nodes.newest(); n != nullptr; n = nodes.older_than(n)) {
-      const Generation age = now - last_use(*n, placed, now);
-      by_age[std::min(age, kStretches - 1)].push_back(n);
+    for (NodeId id = stretches_[placed % kStretches].newest(); id != kNoNode;
+         id = NodeList::older_than(pages.node(id))) {
+      const Generation age = now - last_use(pages.node(id), placed, now);
+      by_age[std::min(age, kStretches - 1)].push_back(id);
     }
   }
-  for (const std::vector<Node*>& nodes : by_age) {
+  for (const std::vector<NodeId>& nodes : by_age) {
     out.insert(out.end(), nodes.begin(), nodes.end());
   }
 }
 
-void AgedOrder::drain(NodeList& out) noexcept {
-  for (Generation placed = oldest_; placed <= newest_; ++placed) {
-    out.take_all(stretch(placed));
+NodeList& AgedOrder::drain(PageTable pages) noexcept {
+  for (Generation placed = oldest_ + 1; placed <= newest_; ++placed) {
+    stretch(oldest_).take_all(pages, stretch(placed));
   }
+  return stretch(oldest_);
 }
 
-void AgedOrder::advance(Generation now) noexcept {
-  if (now <= newest_) return;
+void AgedOrder::advance(PageTable pages, Generation now) noexcept {
   if (now - oldest_ >= kStretches) {
     const Generation first = now - (kStretches - 1);
-    NodeList merged;
-    for (; oldest_ <= std::min(first, newest_); ++oldest_) {
-      merged.take_all(stretch(oldest_));
+    NodeList& merged = stretch(oldest_);
+    while (++oldest_ <= std::min(first, newest_)) {
+      merged.take_all(pages, stretch(oldest_));
     }
     oldest_ = first;
-    stretch(first).take_all(merged);
+    if (&merged != &stretch(first)) stretch(first).take_all(pages, merged);
   }
   newest_ = now;
   while (oldest_ < newest_ && stretch(oldest_).empty()) ++oldest_;

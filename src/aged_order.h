@@ -20,14 +20,16 @@ namespace shardcache::internal {
 // an entry that was read once, long ago, for a whole second lap.)
 class AgedOrder final : public Order {
  public:
-  void add(Node* node, Generation now) noexcept override;
-  void replace(Node* old, Node* fresh, Generation now) noexcept override;
-  void remove(Node* node, bool evicted) noexcept override;
-  Victim victim(const Node* keep, Generation now,
-                const Node*& after) noexcept override;
+  void add(PageTable pages, NodeId id, Generation now) noexcept override;
+  void replace(PageTable pages, NodeId old, NodeId fresh,
+               Generation now) noexcept override;
+  void remove(PageTable pages, NodeId id, bool evicted) noexcept override;
+  Victim victim(PageTable pages, const Node* keep,
+                Generation now) noexcept override;
   Generation oldest() const noexcept override { return oldest_; }
-  void list(Generation now, std::vector<Node*>& out) const override;
-  void drain(NodeList& out) noexcept override;
+  void list(PageTable pages, Generation now,
+            std::vector<NodeId>& out) const override;
+  NodeList& drain(PageTable pages) noexcept override;
 
  private:
   // Entries older than this many generations share the oldest stretch.
@@ -37,7 +39,7 @@ class AgedOrder final : public Order {
     return stretches_[generation % kStretches];
   }
 
-  void advance(Generation now) noexcept;
+  void advance(PageTable pages, Generation now) noexcept;
 
   // Every node is in a stretch from oldest_ to newest_, fewer than kStretches
   // apart, and was last used no earlier than its stretch unless that is the

@@ -16,13 +16,13 @@ Counters::Counters(size_t shards)
       owned_(absl::bit_ceil(std::clamp<size_t>(shards, 8, 256))),
       stripes_(2 * owned_) {}
 
-void Counters::add_shared(Kind kind) noexcept {
+void Counters::add_shared(Kind kind, uint64_t amount) noexcept {
   enroll_this_thread();
   const ThreadState& me = this_thread;
   const auto number = static_cast<size_t>(
       me.runtime != nullptr ? me.number
                             : mix(reinterpret_cast<uintptr_t>(&me)));
-  stripes_[owned_ + (number & (owned_ - 1))].counts[kind].fetch_add(1,
+  stripes_[owned_ + (number & (owned_ - 1))].counts[kind].fetch_add(amount,
                                                                     kRelaxed);
 }
 

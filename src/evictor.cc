@@ -28,11 +28,31 @@ Generation stale_bits_for(OrderKind kind) {
   return kind == OrderKind::kAdaptive ? adaptive_mark::kStamp : UINT8_MAX - 1;
 }
 
-void take_out(Segment& segment, Node* node, RemovalCause cause,
-              Change& change) {
-  segment.remove(
-      node, cause == RemovalCause::kEvicted && !node->is_expired(change.now));
-  change.removals.add(node, cause, change.now);
+// The places that a write looks at while its slab is being compacted.
+constexpr int kCompactionSteps = 16;
+
+// `id` has left the segment.
+void dispose(Segment& segment, NodeId id, RemovalCause cause, Change& change) {
+  const Node& node = segment.node(id);
+  if (!change.frees_at_once || !node.is_unshared()) {
+    return change.removals.add(segment.slab().retire(id), cause, change.now);
+  }
+  cause = Removals::cause_for(node, cause, change.now);
+  if (cause == RemovalCause::kEvicted) ++change.evictions;
+  if (cause == RemovalCause::kExpired) ++change.expirations;
+  segment.slab().free(id);
+}
+
+void take_out(Segment& segment, NodeId id, RemovalCause cause, Change& change) {
+  segment.remove(id, cause == RemovalCause::kEvicted &&
+                         !segment.node(id).is_expired(change.now));
+  dispose(segment, id, cause, change);
+}
+
+void compact_a_little(Segment& segment, const Node* keep, Change& change) {
+  if (ABSL_PREDICT_FALSE(segment.slab().is_compacting())) {
+    segment.compact(keep, kCompactionSteps, change.removals);
+  }
 }
 
 }  // namespace
@@ -45,36 +65,51 @@ Evictor::Evictor(size_t capacity, size_t shards, Policy policy, Duration grace)
       clock_(shards, /*keeps_pace=*/kind_ == OrderKind::kAged),
       budget_(capacity, shards) {}
 
-SHARDCACHE_INTERNAL_FLATTEN void Evictor::store(Segment& segment, Node* old,
-                                                Node* fresh,
+SHARDCACHE_INTERNAL_FLATTEN void Evictor::store(Segment& segment, NodeId old,
+                                                NodeId fresh,
                                                 Change& change) noexcept {
   const Amount before = segment.weight();
   const Generation now = clock_.now();
+  const Node* const stored = &segment.node(fresh);
   segment.store(old, fresh, now);
-  if (old != nullptr) {
-    change.removals.add(old, RemovalCause::kReplaced, change.now);
+  if (old != kNoNode) {
+    dispose(segment, old, RemovalCause::kReplaced, change);
   } else {
     census_.report_arrival(segment.number(), now);
     if (kind_ != OrderKind::kExact) {
       clock_.count_insert(segment.pending_inserts(), census_);
     }
   }
-  if (change.now != kNoTime) expire(segment, kCleanUpSteps, change);
+  if (segment.earliest_deadline() <= change.now) {
+    expire(segment, kCleanUpSteps, change);
+  }
 
-  if (segment.weight() <= before) return refund_since(segment, before);
-  make_room(segment, fresh, static_cast<size_t>(segment.weight() - before),
-            change);
-  census_.report_size(segment.number(), segment.size());
+  if (segment.weight() <= before) {
+    refund_since(segment, before);
+  } else {
+    make_room(segment, fresh, static_cast<size_t>(segment.weight() - before),
+              change);
+    census_.report_size(segment.number(), segment.size());
+  }
+  compact_a_little(segment, stored, change);
 }
 
-void Evictor::remove(Segment& segment, Node* node, RemovalCause cause,
+void Evictor::remove(Segment& segment, NodeId id, RemovalCause cause,
                      Change& change) noexcept {
   const Amount before = segment.weight();
-  take_out(segment, node, cause, change);
+  take_out(segment, id, cause, change);
+  refund_since(segment, before);
+  segment.slab().collect();
+  compact_a_little(segment, nullptr, change);
+}
+
+void Evictor::clean_up(Segment& segment, Change& change) noexcept {
+  const Amount before = segment.weight();
+  expire(segment, kCleanUpSteps, change);
   refund_since(segment, before);
 }
 
-void Evictor::remove_all(Segment& segment, Segment::Remains& out) noexcept {
+void Evictor::remove_all(Segment& segment, Segment::Contents& out) noexcept {
   const Amount before = segment.weight();
   segment.remove_all(out);
   refund_since(segment, before);
@@ -113,7 +148,7 @@ void Evictor::collect(Segment& segment, Round& round, Change& change) noexcept {
       round.keep = nullptr;  // The limit has dropped below it.
     }
     const Victim victim = next_victim(segment, round.keep, change.now);
-    if (victim.node == nullptr) {
+    if (victim.id == kNoNode) {
       if (victim.last_useful == kNoEntries) round.skip = round.shard;
       break;
     }
@@ -121,24 +156,26 @@ void Evictor::collect(Segment& segment, Round& round, Change& change) noexcept {
       if (evicted == 0) --round.patience;
       break;
     }
-    if (!pay_with(segment, victim.node, round.target, change)) break;
+    if (!pay_with(segment, victim.id, round.target, change)) break;
   }
   census_.refresh_horizon();
+  segment.slab().collect();
+  compact_a_little(segment, round.keep, change);
   census_.report_size(segment.number(), segment.size());
 }
 
 void Evictor::restamp(const Segment& segment, Node& node) const noexcept {
-  segment.touch(&node, kind_, clock_.now());
+  segment.touch(node, kind_, clock_.now());
 }
 
 // An expired entry if there is one, and otherwise the order's choice. No node
 // with generation 0 means that the timers need another turn.
 Victim Evictor::next_victim(Segment& segment, const Node* keep,
                             Tick now) noexcept {
-  if (now != kNoTime) {
+  if (segment.earliest_deadline() <= now) {
     int steps = Order::kMostSteps;
-    Node* expired = segment.find_expired(now, Duration(), steps);
-    if (expired != nullptr || steps == 0) return {expired, 0};
+    const NodeId expired = segment.find_due(now, steps);
+    if (expired != kNoNode || steps == 0) return {expired, kNoNode, 0};
   }
   const Victim victim = segment.victim(keep, clock_.now());
   census_.report_oldest(segment.number(), segment.oldest());
@@ -147,30 +184,32 @@ Victim Evictor::next_victim(Segment& segment, const Node* keep,
 
 // Leaves the budget to the caller. Returns whether the steps ran out.
 bool Evictor::expire(Segment& segment, int steps, Change& change) noexcept {
-  while (Node* node = segment.find_expired(change.now, grace_, steps)) {
-    take_out(segment, node, RemovalCause::kExpired, change);
+  const Tick time = before(change.now, grace_);
+  while (const NodeId id = segment.find_due(time, steps)) {
+    take_out(segment, id, RemovalCause::kExpired, change);
   }
   return steps == 0;
 }
 
-void Evictor::make_room(Segment& segment, Node* fresh, size_t growth,
+void Evictor::make_room(Segment& segment, NodeId fresh, size_t growth,
                         Change& change) noexcept {
-  const auto local_victim = [&]() -> Node* {
-    const Victim victim = next_victim(segment, fresh, change.now);
-    return victim.node != nullptr && census_.is_among_oldest(victim.last_useful)
-               ? victim.node
-               : nullptr;
+  const Node& stored = segment.node(fresh);
+  const auto local_victim = [&] {
+    const Victim victim = next_victim(segment, &stored, change.now);
+    return victim.id != kNoNode && census_.is_among_oldest(victim.last_useful)
+               ? victim.id
+               : kNoNode;
   };
-  Node* victim = budget_.lacks_room_for(growth) ? local_victim() : nullptr;
-  if (victim != nullptr && victim->weight() == growth) {
+  NodeId victim = budget_.lacks_room_for(growth) ? local_victim() : kNoNode;
+  if (victim != kNoNode && segment.node(victim).weight() == growth) {
     // An even swap, which the budget need not hear of.
     return take_out(segment, victim, RemovalCause::kEvicted, change);
   }
   if (!budget_.charge(segment.number(), growth)) return;
   change.debt = growth;
   // A resize since the caller's check has made it too heavy.
-  if (!admits(fresh->weight())) victim = fresh;
-  for (int evicted = 1; victim != nullptr; ++evicted) {
+  if (!admits(stored.weight())) victim = fresh;
+  for (int evicted = 1; victim != kNoNode; ++evicted) {
     if (!pay_with(segment, victim, SIZE_MAX, change) || evicted == kBatch) {
       return;
     }
@@ -179,9 +218,9 @@ void Evictor::make_room(Segment& segment, Node* fresh, size_t growth,
 }
 
 // Evicts `victim` if the total is over. Returns whether more may have to go.
-bool Evictor::pay_with(Segment& segment, Node* victim, size_t target,
+bool Evictor::pay_with(Segment& segment, NodeId victim, size_t target,
                        Change& change) noexcept {
-  const size_t weight = victim->weight();
+  const size_t weight = segment.node(victim).weight();
   if (budget_.refund_if_over(target, weight)) {
     take_out(segment, victim, RemovalCause::kEvicted, change);
     change.debt -= std::min<Amount>(change.debt, weight);

@@ -4,41 +4,43 @@
 
 namespace shardcache::internal {
 
-void ExactOrder::add(Node* node, Generation /*now*/) noexcept {
-  node->set_mark(kInPlace);
-  list_.push_newest(node);
+void ExactOrder::add(PageTable pages, NodeId id, Generation /*now*/) noexcept {
+  pages.node(id).set_mark(kInPlace);
+  list_.push_newest(pages, id);
 }
 
-void ExactOrder::replace(Node* old, Node* fresh, Generation now) noexcept {
-  NodeList::unlink(old);
-  add(fresh, now);
+void ExactOrder::replace(PageTable pages, NodeId old, NodeId fresh,
+                         Generation now) noexcept {
+  NodeList::unlink(pages, pages.node(old));
+  add(pages, fresh, now);
 }
 
-void ExactOrder::remove(Node* node, bool /*evicted*/) noexcept {
-  NodeList::unlink(node);
+void ExactOrder::remove(PageTable pages, NodeId id, bool /*evicted*/) noexcept {
+  NodeList::unlink(pages, pages.node(id));
 }
 
-Victim ExactOrder::victim(const Node* keep, Generation /*now*/,
-                          const Node*& after) noexcept {
+Victim ExactOrder::victim(PageTable pages, const Node* keep,
+                          Generation /*now*/) noexcept {
   for (int steps = 0;; ++steps) {
-    Node* node = list_.oldest();
-    if (node != nullptr && node == keep) node = list_.newer_than(node);
-    if (node == nullptr) return {};
-    if (node->mark() == kInPlace || steps == kMostSteps) {
-      after = list_.newer_than(node);
-      return {node, 0};
+    const NodeId id = list_.oldest_but(pages, keep);
+    if (id == kNoNode) return {};
+    Node& node = pages.node(id);
+    if (node.mark() == kInPlace || steps == kMostSteps) {
+      return {id, NodeList::newer_than(node), 0};
     }
-    node->set_mark(kInPlace);
-    list_.move_to_newest(node);
+    node.set_mark(kInPlace);
+    list_.move_to_newest(pages, id);
   }
 }
 
-void ExactOrder::list(Generation /*now*/, std::vector<Node*>& out) const {
-  for (Node* n = list_.newest(); n != nullptr; n = list_.older_than(n)) {
-    out.push_back(n);
+void ExactOrder::list(PageTable pages, Generation /*now*/,
+                      std::vector<NodeId>& out) const {
+  for (NodeId id = list_.newest(); id != kNoNode;
+       id = NodeList::older_than(pages.node(id))) {
+    out.push_back(id);
   }
 }
 
-void ExactOrder::drain(NodeList& out) noexcept { out.take_all(list_); }
+NodeList& ExactOrder::drain(PageTable /*pages*/) noexcept { return list_; }
 
 }  // namespace shardcache::internal

@@ -3,10 +3,10 @@
 #include <array>
 #include <cstddef>
 #include <cstdint>
-#include <memory>
 #include <utility>
 #include <vector>
 
+#include "absl/numeric/bits.h"
 #include "shardcache/internal/errors.h"
 
 namespace shardcache::internal {
@@ -14,112 +14,110 @@ namespace {
 
 // In a table of one probe group, Abseil clears tombstones by growing it.
 constexpr size_t kFewestSlots = 31;
-// Rehashing this many takes a few hundred microseconds when none is cached.
-constexpr size_t kMostSlots = 8191;
-// Splitting does not separate equal hashes, so the directory stops doubling
-// when there would be fewer nodes than this for each of its places.
-constexpr size_t kNodesPerPlace = 512;
-// Deeper parts would have too few hash bits left to tell their nodes apart.
-constexpr int kMostDepth = 12;
+// With more, a table would have too few hash bits left to tell its nodes apart.
+constexpr size_t kMostTables = size_t{1} << 12;
 
 }  // namespace
 
-Index::Index() noexcept = default;
+Index::Index(const PageTable& pages) noexcept
+    : only_table_(0, SlotHash{&pages}) {}
 Index::~Index() = default;
 
-bool Index::contains(const Node* node) const noexcept {
-  return find(node->hash(), [node](const Node& n) { return &n == node; }) !=
-         nullptr;
+bool Index::contains(uint32_t hash, NodeId id) const noexcept {
+  bool found = false;
+  find(hash, [&](NodeId other) { return found = other == id; });
+  return found;
 }
 
-SHARDCACHE_INTERNAL_FLATTEN void Index::insert(Node* node) noexcept {
-  table_for(node->hash()).insert(Slot{node});
-  if (directory_ != nullptr) ++directory_->nodes;
-}
-
-void Index::replace(Node* old, Node* fresh) noexcept {
-  table_for(old->hash()).find(Slot{old})->node = fresh;
-}
-
-void Index::erase(Node* node) noexcept {
-  Table& table = table_for(node->hash());
-  table.erase(Slot{node});
-  if (directory_ != nullptr && --directory_->nodes == 0) {
-    directory_.reset();
-  } else if (table.bucket_count() > kFewestSlots &&
-             table.size() < table.bucket_count() / 8) {
-    capture([&table] { rebuild(table); });  // The large table will do.
-  }
-}
-
-void Index::swap(Index& other) noexcept {
-  only_table_.swap(other.only_table_);
-  directory_.swap(other.directory_);
+void Index::move_to(Index& out) noexcept {
+  Table empty(0, only_table_.hash_function());
+  empty.swap(only_table_);
+  empty.swap(out.only_table_);
+  out.tables_.swap(tables_);
+  size_ = 0;
+  set_table_count(1);
 }
 
 // The smallest table that takes `nodes` and one more.
-Index::Table Index::table_with_room(size_t nodes) {
+Index::Table Index::table_with_room(size_t nodes) const {
   size_t slots = kFewestSlots;
   while (most_nodes(slots) <= nodes) slots = 2 * slots + 1;
   // Some releases take this as a count of slots and some of elements. Both
   // round it up to `slots`.
-  return Table(most_nodes(slots));
+  return Table(most_nodes(slots), only_table_.hash_function());
 }
 
-void Index::rebuild(Table& table) {
+void Index::rebuild(Table& table) const {
   Table fresh = table_with_room(table.size());
   for (const Slot slot : table) fresh.insert(slot);
   table.swap(fresh);
 }
 
 void Index::grow(uint32_t hash) {
+  if (size_ >= kNodesPerTable * (table_count_ + 1) &&
+      table_count_ < kMostTables) {
+    split();
+  }
   Table& table = table_for(hash);
-  const int depth =
-      directory_ == nullptr ? 0 : directory_->part_for(hash).depth;
-  if (table.bucket_count() >= kMostSlots && depth < kMostDepth &&
-      size() >> (depth + 1) >= kNodesPerPlace) {
-    split(hash);
-  } else {
-    rebuild(table);
+  if (table.size() >= most_nodes(table.bucket_count())) rebuild(table);
+}
+
+// The large tables will do if there is no memory for small ones.
+void Index::shrink(uint32_t hash) noexcept {
+  Table& table = table_for(hash);
+  if (size_ < kNodesPerTable / 4 * (table_count_ - 1)) {
+    capture([this] { merge(); });
+  } else if (table.bucket_count() > kFewestSlots) {
+    capture([&] { rebuild(table); });
   }
 }
 
-void Index::split(uint32_t hash) {
-  // Everything that can throw comes first, and works on copies.
-  const Table& full = table_for(hash);
-  const int depth =
-      1 + (directory_ == nullptr ? 0 : directory_->part_for(hash).depth);
-  const auto side_of = [depth](Slot slot) {
-    return slot.node->hash() >> (Node::kHashBits - depth) & 1;
+// Adds a table, and moves into it the nodes that now belong there.
+void Index::split() {
+  const uint32_t bit = absl::bit_floor(table_count_);
+  if (tables_.capacity() <= table_count_) tables_.reserve(2 * table_count_);
+  Table& source = table_for(table_count_ - bit);
+  const PageTable& pages = *source.hash_function().pages;
+  const auto side_of = [&](Slot slot) -> size_t {
+    return (pages.node(slot.id).hash() & bit) != 0 ? 1 : 0;
   };
   std::array<size_t, 2> sizes{};
-  for (const Slot slot : full) ++sizes[side_of(slot)];
-  std::array<std::shared_ptr<Part>, 2> halves;
-  for (size_t side = 0; side < halves.size(); ++side) {
-    // The margin keeps a half that is nearly full from growing straight away.
-    halves[side] = std::make_shared<Part>(
-        Part{table_with_room(sizes[side] + sizes[side] / 8), depth});
-  }
-  for (const Slot slot : full) halves[side_of(slot)]->table.insert(slot);
+  for (const Slot slot : source) ++sizes[side_of(slot)];
+  std::array<Table, 2> halves{table_with_room(sizes[0]),
+                              table_with_room(sizes[1])};
+  for (const Slot slot : source) halves[side_of(slot)].insert(slot);
 
-  if (directory_ == nullptr || directory_->depth < depth) {
-    auto doubled = std::make_unique<Directory>();
-    doubled->depth = depth;
-    doubled->nodes = size();
-    doubled->parts.resize(size_t{1} << depth);
-    for (size_t i = 0; directory_ != nullptr && i < doubled->parts.size();
-         ++i) {
-      doubled->parts[i] = directory_->parts[i / 2];
-    }
-    directory_ = std::move(doubled);
-    Table().swap(only_table_);
+  if (table_count_ == 1) {
+    Table(0, source.hash_function()).swap(source);
+    tables_.push_back(std::move(halves[0]));
+  } else {
+    source.swap(halves[0]);
   }
+  tables_.push_back(std::move(halves[1]));
+  set_table_count(tables_.size());
+}
 
-  const size_t places = size_t{1} << (directory_->depth - depth);
-  const size_t first = (hash >> (Node::kHashBits - depth + 1)) * (2 * places);
-  for (size_t i = 0; i < 2 * places; ++i) {
-    directory_->parts[first + i] = halves[i / places];
+// Undoes the last split().
+void Index::merge() {
+  const uint32_t last = table_count_ - 1;
+  Table& target = tables_[last - absl::bit_floor(last)];
+  Table merged = table_with_room(target.size() + tables_[last].size());
+  for (const Slot slot : target) merged.insert(slot);
+  for (const Slot slot : tables_[last]) merged.insert(slot);
+
+  if (last == 1) {
+    only_table_.swap(merged);
+    std::vector<Table>().swap(tables_);
+  } else {
+    target.swap(merged);
+    tables_.pop_back();
   }
+  set_table_count(last);
+}
+
+void Index::set_table_count(size_t count) noexcept {
+  table_count_ = static_cast<uint32_t>(count);
+  table_mask_ = absl::bit_ceil(table_count_) - 1;
 }
 
 }  // namespace shardcache::internal

@@ -29,6 +29,10 @@ Layout common_parts(const Lifetimes::Rules& rules) {
 Lifetimes::Lifetimes(Rules rules)
     : rules_(std::move(rules)),
       common_parts_(common_parts(rules_)),
+      uses_coarse_clock_(rules_.clock == nullptr &&
+                         rules_.expire_after_access >= kShortestCoarseLife &&
+                         rules_.refresh_after >= kShortestCoarseLife &&
+                         has_coarse_clock()),
       timed_(common_parts_ != 0) {
   check_not_negative("expire_after_write", rules_.expire_after_write);
   check_not_negative("expire_after_access", rules_.expire_after_access);
@@ -47,7 +51,7 @@ Tick Lifetimes::now() const {
                           kNoTime + 1, kNever - 1);
 }
 
-void Lifetimes::start(Node& node, Duration life, Tick now) const noexcept {
+void Lifetimes::start_all(Node& node, Duration life, Tick now) const noexcept {
   if (node.has<Timer>()) {
     Tick deadline = after(now, life);
     if (node.has<Slide>()) {
@@ -57,18 +61,9 @@ void Lifetimes::start(Node& node, Duration life, Tick now) const noexcept {
     node.part<Timer>().deadline.store(deadline, kRelaxed);
   }
   if (node.has<Refresh>()) {
+    node.part<Refresh>().failures.store(0, kRelaxed);
     node.part<Refresh>().due.store(
         after(now, jittered(rules_.refresh_after, node.hash())), kRelaxed);
-  }
-}
-
-void Lifetimes::slide(Node& node, Tick now) const noexcept {
-  const Tick wanted = std::min(node.part<Slide>().limit,
-                               after(now, rules_.expire_after_access));
-  Atomic<Tick>& deadline = node.part<Timer>().deadline;
-  Tick present = deadline.load(kRelaxed);
-  while (present < wanted &&
-         !deadline.compare_exchange_weak(present, wanted, kRelaxed)) {
   }
 }
 
@@ -76,7 +71,7 @@ void Lifetimes::slide(Node& node, Tick now) const noexcept {
 // hash is as good as a random number here, and needs no state.
 Duration Lifetimes::jittered(Duration length, uint32_t hash) const noexcept {
   const int64_t count = length.to_chrono().count();
-  if (rules_.jitter == 0 || count <= 0) return length;
+  if (length.is_forever() || count <= 0) return length;
   const double part = rules_.jitter * hash / (1U << Node::kHashBits);
   return std::chrono::nanoseconds(
       count - static_cast<int64_t>(static_cast<double>(count) * part));

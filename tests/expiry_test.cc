@@ -15,8 +15,6 @@
 #include "absl/time/time.h"
 #include "gtest/gtest.h"
 #include "shardcache/cache.h"
-#include "shardcache/internal/entry.h"
-#include "shardcache/internal/timer_heap.h"
 #include "tests/support/fake_clock.h"
 #include "tests/support/is_whole.h"
 #include "tests/support/pause.h"
@@ -511,25 +509,6 @@ TEST_F(ExpiryTest, RemoveExpiredHoldsALockOnlyForABatch) {
 }
 
 // Cost ------------------------------------------------------------------------
-
-// A search takes a step for each entry that it looks at.
-TEST(TimersTest, FindingExpiredEntriesLooksAtNoLiveOne) {
-  using Entry = internal::Entry<int, int>;
-  std::vector<Entry::Ptr> entries;
-  internal::TimerHeap timers;
-  for (int key = 0; key < 1000; ++key) {
-    entries.push_back(Entry::make(0, internal::Timer::kBit, key, key));
-    entries.back()->part<internal::Timer>().deadline = key % 100 == 99 ? 5 : 6;
-    timers.reserve();
-    timers.add(entries.back().get());
-  }
-  int steps = 1000;
-  while (internal::Node* node = timers.find_expired(5, Duration(), steps)) {
-    timers.remove(node);
-  }
-  EXPECT_EQ(timers.size(), 990U);
-  EXPECT_EQ(steps, 990);
-}
 
 TEST_F(ExpiryTest, ALoadingHitLocksAndReadsTheClockAsGetDoes) {
   IntCache cache(options);

@@ -13,6 +13,7 @@
 #include <cstdint>
 #include <memory>
 #include <optional>
+#include <string_view>
 #include <type_traits>
 #include <utility>
 #include <vector>
@@ -109,8 +110,8 @@ class Cache {
   std::vector<std::optional<Value>> get_many(absl::Span<const K> wanted) {
     std::vector<std::optional<Value>> found(wanted.size());
     if constexpr (require_copyable()) {
-      internal::read_many(store(), wanted, [&](size_t i, const Entry& entry) {
-        found[i].emplace(entry.value);
+      internal::read_many(store(), wanted, [&](size_t i, const auto& entry) {
+        found[i].emplace(entry.value());
       });
     }
     return found;
@@ -121,7 +122,7 @@ class Cache {
   template <class Q = K, class F>
   bool visit(const KeyArg<Q>& key, F&& read) {
     return internal::read<Lookup::kUse>(
-        store(), key, [&](const Entry& entry, Tick) { read(entry.value); });
+        store(), key, [&](const auto& entry, Tick) { read(entry.value()); });
   }
 
   // The value with no copy, for as long as the handle lives; null on a miss.
@@ -129,7 +130,7 @@ class Cache {
   Handle pin(const KeyArg<Q>& key) {
     Handle handle;
     internal::read<Lookup::kUse>(
-        store(), key, [&](Entry& entry, Tick) { handle = entry.pin(); });
+        store(), key, [&](auto& entry, Tick) { handle = entry.pin(); });
     return handle;
   }
 
@@ -142,8 +143,8 @@ class Cache {
       // Holding the entry moves the copy out from under the lock.
       Handle value;
       const bool live = internal::read<Lookup::kUse>(
-          store(), key, [&](Entry& entry, Tick) { value = entry.pin(); },
-          [&](Entry& entry, Tick now) {
+          store(), key, [&](auto& entry, Tick) { value = entry.pin(); },
+          [&](auto& entry, Tick now) {
             if (store().lifetimes().is_kept(entry, now)) value = entry.pin();
           });
       if (value) found.emplace(Stale<V>{*value, !live});
@@ -176,6 +177,25 @@ class Cache {
                                               std::move(value), &ttl);
   }
 
+  // The same for a std::string key that is given as a std::string_view, an
+  // absl::string_view or a const char*. As a rule, no std::string is built.
+  template <class View, internal::IfViewFor<K, View> = 0>
+  bool put(const View& key, V&& value) {
+    return put_view<IfPresent::kReplace>(key, std::move(value), nullptr);
+  }
+  template <class View, internal::IfViewFor<K, View> = 0>
+  bool put(const View& key, V&& value, Duration ttl) {
+    return put_view<IfPresent::kReplace>(key, std::move(value), &ttl);
+  }
+  template <class View, internal::IfViewFor<K, View> = 0>
+  bool put(const View& key, const V& value) {
+    return put(key, V(value));
+  }
+  template <class View, internal::IfViewFor<K, View> = 0>
+  bool put(const View& key, const V& value, Duration ttl) {
+    return put(key, V(value), ttl);
+  }
+
   // Returns whether it stored. A live entry is left just as it was.
   bool put_if_absent(K key, V value) {
     return internal::put<IfPresent::kKeep>(store(), std::move(key),
@@ -184,6 +204,22 @@ class Cache {
   bool put_if_absent(K key, V value, Duration ttl) {
     return internal::put<IfPresent::kKeep>(store(), std::move(key),
                                            std::move(value), &ttl);
+  }
+  template <class View, internal::IfViewFor<K, View> = 0>
+  bool put_if_absent(const View& key, V&& value) {
+    return put_view<IfPresent::kKeep>(key, std::move(value), nullptr);
+  }
+  template <class View, internal::IfViewFor<K, View> = 0>
+  bool put_if_absent(const View& key, V&& value, Duration ttl) {
+    return put_view<IfPresent::kKeep>(key, std::move(value), &ttl);
+  }
+  template <class View, internal::IfViewFor<K, View> = 0>
+  bool put_if_absent(const View& key, const V& value) {
+    return put_if_absent(key, V(value));
+  }
+  template <class View, internal::IfViewFor<K, View> = 0>
+  bool put_if_absent(const View& key, const V& value, Duration ttl) {
+    return put_if_absent(key, V(value), ttl);
   }
 
   // Reads, changes and writes in one atomic step, under the shard's lock:
@@ -280,8 +316,8 @@ class Cache {
   // Calls read(const K&, const V&) for each live entry.
   template <class F>
   void for_each(F&& read) const {
-    internal::walk(store(), internal::Loads::kLeave, [&](const Entry& entry) {
-      read(entry.key, entry.value);
+    internal::walk(store(), Walk::kLiveWithKeys, [&](const auto& listed) {
+      read(*listed.key, listed.entry->value());
       return true;
     });
   }
@@ -290,8 +326,8 @@ class Cache {
   std::vector<Key> keys(size_t limit = SIZE_MAX) const {
     std::vector<Key> found;
     if (limit == 0) return found;
-    internal::walk(store(), internal::Loads::kLeave, [&](const Entry& entry) {
-      found.push_back(entry.key);
+    internal::walk(store(), Walk::kLive, [&](const auto& listed) {
+      found.push_back(Store::Keys::of(*listed.entry));
       return found.size() < limit;
     });
     return found;
@@ -321,10 +357,10 @@ class Cache {
   friend class LoadingCache;
 
   using Store = internal::Store<K, V, Hash, Eq, Mutex>;
-  using Entry = internal::Entry<K, V>;
   using Change = internal::Change;
   using IfPresent = internal::IfPresent;
   using Lookup = internal::Lookup;
+  using Walk = internal::Walk;
   using Tick = internal::Tick;
 
   explicit Cache(std::shared_ptr<Store> made) : owner_(std::move(made)) {}
@@ -343,11 +379,23 @@ class Cache {
   SHARDCACHE_INTERNAL_INLINE std::optional<V> copy_out(const Q& key) const {
     std::optional<V> found;
     if constexpr (require_copyable()) {
-      internal::read<kKind>(store(), key, [&](const Entry& entry, Tick) {
-        found.emplace(entry.value);
+      internal::read<kKind>(store(), key, [&](const auto& entry, Tick) {
+        found.emplace(entry.value());
       });
     }
     return found;
+  }
+
+  // The value is taken by reference, since the key may be a view of it.
+  template <IfPresent kIfPresent, class View>
+  bool put_view(const View& key, V&& value, const Duration* ttl) {
+    const std::string_view text = internal::view_of(key);
+    if constexpr (internal::kStoresText<K, Eq> &&
+                  std::is_same_v<Hash, DefaultHash<K>>) {
+      return internal::put<kIfPresent>(store(), text, std::move(value), ttl);
+    } else {
+      return internal::put<kIfPresent>(store(), K(text), std::move(value), ttl);
+    }
   }
 
   // Out of line, so that a hit costs what get costs.

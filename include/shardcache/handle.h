@@ -10,7 +10,7 @@
 
 namespace shardcache {
 namespace internal {
-template <class K, class V>
+template <class StoredKey, class V>
 class Entry;
 }  // namespace internal
 

@@ -163,6 +163,9 @@ class LruCache {
     chosen.weigher = [this](const K& key, const V& value) {
       return internal::at_least(0, "sizeOf", sizeOf(key, value));
     };
+    // With a listener, removed entries come back whole. report() takes them
+    // before this one would see them.
+    chosen.on_removal = [](const K&, const V&, RemovalCause) {};
     return chosen;
   }
 
@@ -188,11 +191,11 @@ class LruCache {
   }
 
   void conclude(Exchange& done, Change& change) {
-    const V* offered = std::addressof(done.offered->value);
+    const V* offered = std::addressof(done.offered->value());
     if (done.too_heavy) {
       store().shards().clear(change);
-      change.removals.add(done.offered->share().release(),
-                          RemovalCause::kEvicted, change.now);
+      change.removals.report_discarded(done.offered.get(),
+                                       RemovalCause::kEvicted);
     }
     report(change, offered);
   }
@@ -207,7 +210,7 @@ class LruCache {
           internal::Removals::cause_of(*node) != RemovalCause::kReplaced;
       if (evicted) store().counters().add(internal::Counters::kEvictions);
       std::exception_ptr thrown = internal::capture([&] {
-        entryRemoved(evicted, entry->key, entry->value,
+        entryRemoved(evicted, Store::Keys::of_retired(*entry), entry->value(),
                      evicted ? nullptr : replacement);
       });
       if (failure == nullptr) failure = std::move(thrown);

@@ -61,8 +61,8 @@ class Batch {
   template <class F>
   absl::Status call(const F& batch_loader) {
     // A repeated key leads twice if its first load was invalidated in between.
-    std::unordered_multimap<uint32_t, const Part*> by_hash;
-    const auto for_parts_of = [&](const K& key, uint32_t hash, auto&& work) {
+    std::unordered_multimap<uint64_t, const Part*> by_hash;
+    const auto for_parts_of = [&](const K& key, uint64_t hash, auto&& work) {
       const auto same_hash = by_hash.equal_range(hash);
       for (auto it = same_hash.first; it != same_hash.second; ++it) {
         if (store_.equal(it->second->load.key(), key)) work(*it->second);
@@ -79,7 +79,7 @@ class Batch {
     const auto pairs = batch_loader(keys);
     if (!pairs.ok()) return pairs.status();
     for (const std::pair<K, V>& pair : *pairs) {
-      for_parts_of(pair.first, store_.locate(pair.first).node_hash(),
+      for_parts_of(pair.first, store_.locate(pair.first).hash,
                    [&](const Part& part) {
                      results_[part.position].value.emplace(pair.second);
                    });

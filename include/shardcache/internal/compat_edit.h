@@ -25,29 +25,26 @@ class Editor {
   template <class S, class F>
   void edit_all(S& store, F&& edit) {
     const std::lock_guard turn(turn_);
-    walk(store, Loads::kLeave, [&](const StoredEntry& listed) {
-      edit_one(store, listed.key, edit);
+    walk(store, Walk::kLive, [&](const Listed<S>& listed) {
+      edit_one(store, S::Keys::of(*listed.entry), edit);
       return true;
     });
   }
 
  private:
-  using StoredEntry = Entry<K, V>;
-
-  // An entry's copy, in the chain of those that are being edited.
+  // A copy of an entry's value, in the chain of those that are being edited.
   struct Draft {
-    Draft(Draft*& chain, const StoredEntry& entry)
-        : source(&entry),
-          copy(StoredEntry::make(entry.hash(), Layout{}, entry.key,
-                                 entry.value)),
+    Draft(Draft*& chain, const Node* entry, const V& value)
+        : source(entry),
+          copy(value),
           innermost(chain),
           outer(std::exchange(chain, this)) {}
     Draft(const Draft&) = delete;
     Draft& operator=(const Draft&) = delete;
     ~Draft() { innermost = outer; }
 
-    const StoredEntry* source;
-    typename StoredEntry::Ptr copy;
+    const Node* source;
+    V copy;
     Draft*& innermost;
     Draft* outer;
   };
@@ -55,24 +52,28 @@ class Editor {
   template <class S, class F>
   void edit_one(S& store, const K& key, F& edit) {
     // No write reuses an entry that is held, so its address tells its value.
-    typename StoredEntry::Ptr current;
-    read<Lookup::kPeek>(
-        store, key, [&](StoredEntry& entry, Tick) { current = entry.share(); });
+    typename S::StoredEntry::Ptr current;
+    read<Lookup::kPeek>(store, key,
+                        [&](auto& entry, Tick) { current = entry.share(); });
     if (current == nullptr) return;
 
     // An edit within an edit of the same entry would otherwise displace it.
     for (Draft* open = drafts_; open != nullptr; open = open->outer) {
-      if (open->source == current.get()) return edit(key, open->copy->value);
+      if (open->source == current.get()) return edit(key, open->copy);
     }
-    Draft draft(drafts_, *current);
-    edit(key, draft.copy->value);
+    Draft draft(drafts_, current.get(), current->value());
+    edit(key, draft.copy);
 
-    Shard<typename S::Lock>& shard = store.locate(key).shard;
+    ReportedChange change(store);
+    const auto place = store.locate(key);
+    Write write(store, place.hash, change);
+    Shard<typename S::Lock>& shard = place.shard;
     const WriteLock lock(shard);
-    if (!shard.segment.index().contains(current.get())) return;
-    shard.segment.substitute(current.get(), draft.copy.release());
-    // The draft drops the shard's old reference, after the unlock.
-    draft.copy.reset(current.get());
+    if (write.open(shard.segment, key) != current.get()) return;
+    write.build(shard.segment, {1, Duration::forever(), Layout{}}, key,
+                std::move(draft.copy));
+    shard.segment.substitute(write.old().id, write.built());
+    change.removals.discard(shard.segment.slab().retire(write.old().id));
   }
 
   // Two walks at once would each drop the other's edits. No other call takes

@@ -14,7 +14,7 @@ namespace shardcache::internal {
 
 template <class S>
 struct Exchange {
-  // The key and value that were given, whether they were stored or not.
+  // The key and value that were given, unless a live entry was kept.
   typename S::StoredEntry::Ptr offered;
   // A copy of the value that the key had.
   std::optional<typename S::Value> found;
@@ -28,25 +28,25 @@ Exchange<S> exchange_value(S& store, typename S::Key key,
                            typename S::Value value, IfPresent if_present,
                            Change& change) {
   Exchange<S> result;
-  Write write(store, change);
   const auto place = store.locate(key);
-  const Terms terms = store.terms_for(place, key, value, nullptr);
-  result.offered =
-      write.prepare(place, terms, std::move(key), std::move(value)).share();
+  Write write(store, place.hash, change);
+  const EntrySpec spec = store.spec_for(place.hash, key, value, nullptr);
   {
     const CallScope scope(&store);
     Shard<typename S::Lock>& shard = place.shard;
     const WriteLock lock(shard);
-    auto* live =
-        write.open(shard.segment, place.node_hash(), result.offered->key);
-    if (live != nullptr) result.found.emplace(live->value);
+    auto* live = write.open(shard.segment, key);
+    if (live != nullptr) result.found.emplace(live->value());
     if (live != nullptr && if_present == IfPresent::kKeep) {
       store.touch(shard.segment, *live, kNoTime);
     } else {
-      result.too_heavy = !write.store(shard.segment, terms);
+      result.offered =
+          write.build(shard.segment, spec, std::move(key), std::move(value))
+              .share();
+      result.too_heavy = !write.store_built(shard.segment, spec);
     }
   }
-  write.finish(place);
+  write.finish();
   return result;
 }
 
@@ -56,13 +56,13 @@ std::optional<typename S::Value> take_value(S& store,
                                             const typename S::Key& key,
                                             Change& change) {
   std::optional<typename S::Value> found;
-  Write write(store, change);
   const CallScope scope(&store);
   const auto place = store.locate(key);
+  Write write(store, place.hash, change);
   Shard<typename S::Lock>& shard = place.shard;
   const WriteLock lock(shard);
-  if (auto* live = write.open(shard.segment, place.node_hash(), key)) {
-    found.emplace(live->value);
+  if (auto* live = write.open(shard.segment, key)) {
+    found.emplace(live->value());
   }
   write.erase(shard.segment, RemovalCause::kErased);
   return found;

@@ -34,16 +34,16 @@ class Counters {
   // A cache with more shards expects more threads.
   explicit Counters(size_t shards);
 
-  void add(Kind kind) noexcept {
+  void add(Kind kind, uint64_t amount = 1) noexcept {
     // The thread's number, or a huge one if it has none in our Runtime.
     const size_t number =
         (reinterpret_cast<uintptr_t>(this_thread.slot) - first_slot_) /
         sizeof(ReaderSlot);
     if (ABSL_PREDICT_TRUE(number < owned_)) {
       Atomic<uint64_t>& count = stripes_[number].counts[kind];
-      count.store(count.load(kRelaxed) + 1, kRelaxed);
+      count.store(count.load(kRelaxed) + amount, kRelaxed);
     } else {
-      add_shared(kind);
+      add_shared(kind, amount);
     }
   }
 
@@ -56,7 +56,7 @@ class Counters {
     std::array<Atomic<uint64_t>, kKinds> counts{};
   };
 
-  void add_shared(Kind kind) noexcept;
+  void add_shared(Kind kind, uint64_t amount) noexcept;
 
   uintptr_t first_slot_;
   size_t owned_;  // A power of two, and half of stripes_.

@@ -4,18 +4,26 @@
 #include <algorithm>
 #include <cstddef>
 #include <cstdint>
+#include <cstring>
 #include <memory>
 #include <new>
+#include <type_traits>
 #include <utility>
 
 #include "shardcache/handle.h"
+#include "shardcache/internal/chunk.h"
 #include "shardcache/internal/node.h"
 
 namespace shardcache::internal {
 
-// A Node with its key and value, in one allocation with its optional parts.
-template <class K, class V>
+// A Node that is followed in memory by its value and then its key. The key
+// comes last because a TextKey's bytes run on past its end.
+template <class StoredKey, class V>
 class Entry : public Node {
+  static constexpr size_t round_up(size_t bytes, size_t alignment) noexcept {
+    return (bytes + alignment - 1) / alignment * alignment;
+  }
+
  public:
   struct Release {
     void operator()(Entry* entry) const noexcept { release(entry); }
@@ -23,76 +31,104 @@ class Entry : public Node {
   // Holds one reference.
   using Ptr = std::unique_ptr<Entry, Release>;
 
-  template <class KeyArg, class ValueArg>
-  static Ptr make(uint32_t hash, Layout layout, KeyArg&& new_key,
-                  ValueArg&& new_value) {
-    const size_t offset = offset_for(layout);
-    std::unique_ptr<char, Deallocate> memory(allocate(offset + sizeof(Entry)));
-    Ptr entry(new (memory.get() + offset)
-                  Entry(hash, layout, std::forward<KeyArg>(new_key),
-                        std::forward<ValueArg>(new_value)));
-    static_cast<void>(memory.release());
-    return entry;
+  static constexpr bool kNeedsDestructor =
+      !std::is_trivially_destructible_v<StoredKey> ||
+      !std::is_trivially_destructible_v<V>;
+
+  static NodeType type() noexcept {
+    NodeType described{
+        round_up(key_offset() + sizeof(StoredKey), alignof(Node)),
+        std::max({alignof(Node), alignof(StoredKey), alignof(V)}), nullptr};
+    if constexpr (std::is_nothrow_move_constructible_v<StoredKey> &&
+                  std::is_nothrow_move_constructible_v<V>) {
+      described.relocate = &relocate;
+    }
+    return described;
+  }
+
+  // `key_bytes` is how far the key runs on past its end.
+  static SizeClass size_class(Layout layout, size_t key_bytes) noexcept {
+    constexpr size_t kEnd = key_offset() + sizeof(StoredKey);
+    const size_t words =
+        (round_up(kEnd + key_bytes, 8) - round_up(kEnd, 8)) / 8;
+    return layout | static_cast<SizeClass>(words << kLayoutBits);
+  }
+
+  // The key and the value are still to be built.
+  Entry(uint32_t hash, Layout layout) noexcept : Node(hash, layout) {}
+
+  // If it throws, neither is left to destroy.
+  template <class KeyArg, class... ValueArgs>
+  void construct(KeyArg&& new_key, ValueArgs&&... new_value) {
+    std::unique_ptr<StoredKey, DestroyKey> built(
+        ::new (at(key_offset())) StoredKey(std::forward<KeyArg>(new_key)));
+    ::new (at(value_offset())) V(std::forward<ValueArgs>(new_value)...);
+    static_cast<void>(built.release());
+  }
+
+  const StoredKey& key() const noexcept { return stored_key(); }
+  const V& value() const noexcept {
+    return *std::launder(static_cast<const V*>(at(value_offset())));
+  }
+  // See Node for when this is allowed.
+  void overwrite(const V& new_value) noexcept {
+    static_assert(std::is_trivially_copyable_v<V>);
+    std::memcpy(at(value_offset()), std::addressof(new_value), sizeof(V));
   }
 
   // Drops one reference to the Entry that `node` is.
   static void release(Node* node) noexcept {
-    if (!node->drop_reference()) return;
-    auto* entry = static_cast<Entry*>(node);
-    char* memory = reinterpret_cast<char*>(entry) - offset_for(node->layout());
-    entry->~Entry();
-    Deallocate()(memory);
+    if (node->drop_reference()) destroy(node);
+  }
+  // The same for a reference that is likely to be the last.
+  static void release_retired(Node* node) noexcept {
+    if (node->is_unshared() || node->drop_reference()) destroy(node);
   }
 
-  // These two require the shard's lock or a reference.
+  // Requires the shard's lock or a reference.
   Ptr share() noexcept {
     add_reference();
     return Ptr(this);
   }
+  // Requires the shard's lock or a reference.
   Handle<V> pin() noexcept {
     add_reference();
-    return Handle<V>(std::addressof(value), this, &release);
+    return Handle<V>(std::addressof(value()), this, &release);
   }
-
-  const K key;
-  V value;
 
  private:
-  static constexpr size_t kAlignment =
-      std::max({alignof(Node), alignof(Timer), alignof(K), alignof(V)});
-  static constexpr bool kOverAligned =
-      kAlignment > __STDCPP_DEFAULT_NEW_ALIGNMENT__;
-
-  template <class KeyArg, class ValueArg>
-  Entry(uint32_t hash, Layout layout, KeyArg&& new_key, ValueArg&& new_value)
-      : Node(hash, layout),
-        key(std::forward<KeyArg>(new_key)),
-        value(std::forward<ValueArg>(new_value)) {
-    if (layout != 0) construct_parts();
-  }
-
-  static size_t offset_for(Layout layout) noexcept {
-    return (size_of_parts(layout) + kAlignment - 1) / kAlignment * kAlignment;
-  }
-
-  static char* allocate(size_t bytes) {
-    if constexpr (kOverAligned) {
-      return static_cast<char*>(
-          ::operator new(bytes, std::align_val_t{kAlignment}));
-    } else {
-      return static_cast<char*>(::operator new(bytes));
-    }
-  }
-
-  struct Deallocate {
-    void operator()(char* memory) const noexcept {
-      if constexpr (kOverAligned) {
-        ::operator delete(memory, std::align_val_t{kAlignment});
-      } else {
-        ::operator delete(memory);
-      }
-    }
+  struct DestroyKey {
+    void operator()(StoredKey* key) const noexcept { key->~StoredKey(); }
   };
+
+  static constexpr size_t value_offset() noexcept {
+    return round_up(sizeof(Node), alignof(V));
+  }
+  static constexpr size_t key_offset() noexcept {
+    return round_up(value_offset() + sizeof(V), alignof(StoredKey));
+  }
+
+  void* at(size_t offset) const noexcept {
+    return reinterpret_cast<char*>(const_cast<Entry*>(this)) + offset;
+  }
+  StoredKey& stored_key() const noexcept {
+    return *std::launder(static_cast<StoredKey*>(at(key_offset())));
+  }
+
+  static void destroy(Node* node) noexcept {
+    auto* entry = static_cast<Entry*>(node);
+    entry->value().~V();
+    entry->key().~StoredKey();
+    Chunk::free_place(node);
+  }
+
+  static void relocate(Node& from, void* to) noexcept {
+    auto& old = static_cast<Entry&>(from);
+    auto* fresh = ::new (to) Entry(old.hash(), old.layout());
+    fresh->copy_state_from(old);
+    fresh->construct(std::move(old.stored_key()),
+                     std::move(const_cast<V&>(old.value())));
+  }
 };
 
 }  // namespace shardcache::internal

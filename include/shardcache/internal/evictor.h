@@ -24,6 +24,11 @@ struct Change {
   Removals removals;
   // The weight that the call must evict, unless the total fits first.
   Amount debt = 0;
+  // Whether entries need neither a destructor nor a report. One without a
+  // handle is then freed under the lock, and only counted here.
+  bool frees_at_once = false;
+  size_t evictions = 0;
+  size_t expirations = 0;
 };
 
 // One call's way round the shards, to evict for its debt.
@@ -67,10 +72,13 @@ class Evictor {
 
   // Follows Segment::reserve(). Evicts from this segment while its entries are
   // among the oldest, and leaves the rest as the change's debt.
-  void store(Segment& segment, Node* old, Node* fresh, Change& change) noexcept;
-  void remove(Segment& segment, Node* node, RemovalCause cause,
+  void store(Segment& segment, NodeId old, NodeId fresh,
+             Change& change) noexcept;
+  void remove(Segment& segment, NodeId id, RemovalCause cause,
               Change& change) noexcept;
-  void remove_all(Segment& segment, Segment::Remains& out) noexcept;
+  void remove_all(Segment& segment, Segment::Contents& out) noexcept;
+  // Removes a few expired entries, as store() does.
+  void clean_up(Segment& segment, Change& change) noexcept;
   // Removes one batch of the entries that are past their time as stale values
   // too, and counts them. Returns whether there may be more.
   bool remove_expired(Segment& segment, Change& change, size_t& count) noexcept;
@@ -85,9 +93,9 @@ class Evictor {
   void restamp(const Segment& segment, Node& node) const noexcept;
   Victim next_victim(Segment& segment, const Node* keep, Tick now) noexcept;
   bool expire(Segment& segment, int steps, Change& change) noexcept;
-  void make_room(Segment& segment, Node* fresh, size_t growth,
+  void make_room(Segment& segment, NodeId fresh, size_t growth,
                  Change& change) noexcept;
-  bool pay_with(Segment& segment, Node* victim, size_t target,
+  bool pay_with(Segment& segment, NodeId victim, size_t target,
                 Change& change) noexcept;
   void refund_since(Segment& segment, Amount before) noexcept;
 

@@ -19,24 +19,28 @@ namespace shardcache::internal {
 class ExactOrder final : public Order {
  public:
   // Safe beside other calls of touch().
-  void touch(Node* node) noexcept {
+  void touch(PageTable pages, Node& node) noexcept {
     if (relinking_.load(kRelaxed) || relinking_.exchange(true, kAcquire)) {
-      node->update_mark(kOwedMove);
+      node.update_mark(kOwedMove);
       return;
     }
-    node->update_mark(kInPlace);
-    if (list_.newest() != node) list_.move_to_newest(node);
+    node.update_mark(kInPlace);
+    if (NodeList::newer_than(node) != kNoNode) {
+      list_.move_to_newest(pages, pages.id_of(node));
+    }
     relinking_.store(false, kRelease);
   }
 
-  void add(Node* node, Generation now) noexcept override;
-  void replace(Node* old, Node* fresh, Generation now) noexcept override;
-  void remove(Node* node, bool evicted) noexcept override;
-  Victim victim(const Node* keep, Generation now,
-                const Node*& after) noexcept override;
+  void add(PageTable pages, NodeId id, Generation now) noexcept override;
+  void replace(PageTable pages, NodeId old, NodeId fresh,
+               Generation now) noexcept override;
+  void remove(PageTable pages, NodeId id, bool evicted) noexcept override;
+  Victim victim(PageTable pages, const Node* keep,
+                Generation now) noexcept override;
   Generation oldest() const noexcept override { return 0; }
-  void list(Generation now, std::vector<Node*>& out) const override;
-  void drain(NodeList& out) noexcept override;
+  void list(PageTable pages, Generation now,
+            std::vector<NodeId>& out) const override;
+  NodeList& drain(PageTable pages) noexcept override;
 
  private:
   static constexpr uint8_t kInPlace = 0;

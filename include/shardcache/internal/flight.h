@@ -3,7 +3,7 @@
 #ifndef SHARDCACHE_INTERNAL_FLIGHT_H_
 #define SHARDCACHE_INTERNAL_FLIGHT_H_
 
-#include <cstdint>
+#include <cstddef>
 #include <memory>
 #include <optional>
 #include <thread>
@@ -12,7 +12,6 @@
 #include "shardcache/duration.h"
 #include "shardcache/handle.h"
 #include "shardcache/internal/event.h"
-#include "shardcache/internal/node.h"
 #include "shardcache/internal/outcome.h"
 #include "shardcache/internal/threads.h"
 
@@ -21,12 +20,16 @@ namespace shardcache::internal {
 // What waiters get if their leader leaves before it has called the loader.
 Failure abandoned_load() noexcept;
 
-// A Node, so that an Index can find it. The index holds no reference: the
-// thread that loads does, until it has taken the flight out of there.
-class FlightBase : public Node {
+// The shard's table of loads holds no reference: the thread that loads does,
+// until it has taken the flight out of there.
+class FlightBase {
  public:
-  // The constructing thread is the one that loads.
-  explicit FlightBase(uint32_t hash) noexcept : Node(hash, 0) {}
+  // Relaxed: the shard's lock shows that the loader's reference is still there.
+  void add_reference() noexcept { references_.fetch_add(1, kRelaxed); }
+  // Returns true for the last one, which acquires the others' work.
+  bool drop_reference() noexcept {
+    return references_.fetch_sub(1, kAcqRel) == 1;
+  }
 
   // Publishes the result and wakes the waiters.
   void land() noexcept { landed_.set(); }
@@ -34,6 +37,8 @@ class FlightBase : public Node {
   std::optional<Failure> wait(Runtime& runtime, Duration timeout);
 
  private:
+  Atomic<size_t> references_{1};
+  // The constructing thread is the one that loads.
   const std::thread::id loader_ = std::this_thread::get_id();
   Event landed_;
 };
@@ -49,8 +54,7 @@ struct Flight : FlightBase {
   using Ptr = std::unique_ptr<Flight, Release>;
 
   template <class KeyArg>
-  Flight(uint32_t hash, KeyArg&& loaded_key)
-      : FlightBase(hash), key(std::forward<KeyArg>(loaded_key)) {}
+  Flight(std::in_place_t /*tag*/, KeyArg&& loaded_key) : key(std::forward<KeyArg>(loaded_key)) {}
 
   const K key;
   // One of these is written before land(), and neither after.

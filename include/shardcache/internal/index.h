@@ -3,7 +3,6 @@
 
 #include <cstddef>
 #include <cstdint>
-#include <memory>
 #include <vector>
 
 #include "absl/base/optimization.h"
@@ -11,6 +10,7 @@
 #include "shardcache/internal/hints.h"
 #include "shardcache/internal/mix.h"
 #include "shardcache/internal/node.h"
+#include "shardcache/internal/page_table.h"
 
 namespace shardcache::internal {
 
@@ -18,26 +18,26 @@ namespace shardcache::internal {
 // nothing of locks. It works from the hash bits stored in each node, so only
 // find() runs user code.
 //
-// Abseil is never left to grow a table: release 20220623 corrupts one whose
-// allocation fails. It allocates only for a table over 25/32 full, so we build
-// a larger one aside at 3/4. A table that reaches kMostSlots is split by a hash
-// bit instead (extendible hashing), which bounds the time of every rehash.
+// Abseil is never left to grow a table, because release 20220623 corrupts one
+// whose allocation fails. We build a larger one aside before it would.
+//
+// A large index is an array of tables, which grows and shrinks by one table at
+// a time (linear hashing). That bounds the time of every rehash.
 class Index {
  public:
-  Index() noexcept;
+  // `pages` outlives the index, and is read only to rehash.
+  explicit Index(const PageTable& pages) noexcept;
   ~Index();
 
-  // `matches(const Node&)` says whether a node has the wanted key.
+  // Calls matches(NodeId) for the nodes that may have this hash, until it
+  // returns true.
   template <class Matches>
-  SHARDCACHE_INTERNAL_INLINE SHARDCACHE_INTERNAL_FLATTEN Node* find(
+  SHARDCACHE_INTERNAL_INLINE SHARDCACHE_INTERNAL_FLATTEN void find(
       uint32_t hash, Matches matches) const {
     const Table& table = table_for(hash);
-    Node* found = nullptr;  // Spares the checks that come with an iterator.
-    Probe<Matches> probe{hash, matches, found};
     // The slot then arrives with its control byte, instead of after it.
     table.prefetch(Hint{hash});
-    static_cast<void>(table.find(probe));
-    return found;
+    static_cast<void>(table.find(Probe<Matches>{hash, matches}));
   }
 
   // Starts fetching what a call with this hash will read.
@@ -46,27 +46,50 @@ class Index {
     table_for(hash).prefetch(Hint{hash});
   }
 
-  bool contains(const Node* node) const noexcept;
+  bool contains(uint32_t hash, NodeId id) const noexcept;
 
   // Makes room for one insert(). If it throws, the contents are unchanged.
   void reserve(uint32_t hash) {
     const Table& table = table_for(hash);
-    if (table.size() >= most_nodes(table.bucket_count())) grow(hash);
+    if (ABSL_PREDICT_FALSE(table.size() >= most_nodes(table.bucket_count()) ||
+                           size_ >= kNodesPerTable * (table_count_ + 1))) {
+      grow(hash);
+    }
   }
-  void insert(Node* node) noexcept;
-  // The two have equal hashes.
-  void replace(Node* old, Node* fresh) noexcept;
-  void erase(Node* node) noexcept;
-
-  void swap(Index& other) noexcept;
-
-  size_t size() const noexcept {
-    return directory_ == nullptr ? only_table_.size() : directory_->nodes;
+  void insert(uint32_t hash, NodeId id) noexcept {
+    const auto never = [](NodeId) { return false; };
+    table_for(hash).lazy_emplace(
+        Probe<decltype(never)>{hash, never},
+        [id](const auto& construct) { construct(Slot{id}); });
+    ++size_;
   }
+  // The two have this hash.
+  void replace(uint32_t hash, NodeId old, NodeId fresh) noexcept {
+    find_slot(table_for(hash), hash, old)->id = fresh;
+  }
+  void erase(uint32_t hash, NodeId id) noexcept {
+    Table& table = table_for(hash);
+    table.erase(find_slot(table, hash, id));
+    --size_;
+    if (ABSL_PREDICT_FALSE(table.size() < table.bucket_count() / 4 ||
+                           size_ < kNodesPerTable / 4 * (table_count_ - 1))) {
+      shrink(hash);
+    }
+  }
+
+  // Moves the contents to the empty `out`, which is then only fit to be
+  // destroyed.
+  void move_to(Index& out) noexcept;
+
+  size_t size() const noexcept { return size_; }
 
  private:
+  // The average at which a table is added. The fullest has twice as many, which
+  // take a few hundred microseconds to rehash when none is cached.
+  static constexpr size_t kNodesPerTable = 6000;
+
   struct Slot {
-    mutable Node* node;
+    mutable NodeId id;
   };
   struct Hint {
     uint32_t hash;
@@ -75,18 +98,18 @@ class Index {
   struct Probe {
     uint32_t hash;
     Matches matches;
-    Node*& found;
   };
 
-  // Abseil draws on both ends of the word, depending on its release.
+  // Abseil draws on both ends of the word, depending on its release, and the
+  // low bits of `hash` are the same throughout one table.
   static size_t spread(uint32_t hash) noexcept {
-    return static_cast<size_t>(hash * kGoldenRatio);
+    return static_cast<size_t>(fold(hash, kGoldenRatio));
   }
 
   struct SlotHash {
     using is_transparent = void;
     size_t operator()(Slot slot) const noexcept {
-      return spread(slot.node->hash());
+      return spread(pages->node(slot.id).hash());
     }
     size_t operator()(Hint hint) const noexcept {
       keep_prefetches();
@@ -96,58 +119,59 @@ class Index {
     size_t operator()(const Probe<Matches>& probe) const noexcept {
       return spread(probe.hash);
     }
+
+    const PageTable* pages;
   };
   struct SlotEq {
     using is_transparent = void;
-    bool operator()(Slot a, Slot b) const noexcept { return a.node == b.node; }
+    bool operator()(Slot a, Slot b) const noexcept { return a.id == b.id; }
     template <class Matches>
     bool operator()(Slot slot, const Probe<Matches>& probe) const {
-      if (!probe.matches(*slot.node)) return false;
-      probe.found = slot.node;
-      return true;
+      return probe.matches(slot.id);
     }
   };
   using Table = absl::flat_hash_set<Slot, SlotHash, SlotEq>;
 
-  // Holds the nodes whose hashes begin with the same `depth` bits.
-  struct Part {
-    Table table;
-    int depth = 0;
-  };
-  // Indexed by a hash's first `depth` bits. A shallower part appears in several
-  // neighbouring places.
-  struct Directory {
-    std::vector<std::shared_ptr<Part>> parts;
-    int depth = 0;
-    size_t nodes = 0;
+  // Abseil clears tombstones in place, without allocating, while a table has at
+  // most 25/32 of its slots in use. Releases from 2026 first take 5 slots off.
+  static size_t most_nodes(size_t slots) noexcept {
+    return slots < 8 ? 0 : (slots - 5) * 3 / 4;
+  }
 
-    Part& part_for(uint32_t hash) const noexcept {
-      return *parts[hash >> (Node::kHashBits - depth)];
-    }
-  };
+  static Table::iterator find_slot(Table& table, uint32_t hash,
+                                   NodeId id) noexcept {
+    const auto is_it = [id](NodeId other) { return other == id; };
+    return table.find(Probe<decltype(is_it)>{hash, is_it});
+  }
 
-  static size_t most_nodes(size_t slots) noexcept { return slots / 4 * 3; }
-  static Table table_with_room(size_t nodes);
-  static void rebuild(Table& table);
-
+  // The low bits of the hash, less the highest if that table is yet to come.
+  uint32_t table_number(uint32_t hash) const noexcept {
+    const uint32_t number = hash & table_mask_;
+    return number < table_count_ ? number : hash & (table_mask_ >> 1);
+  }
   const Table& table_for(uint32_t hash) const noexcept {
-    // The first test costs a lookup nothing, as it needs that figure anyway. An
-    // empty table has 0 or 1 slots, depending on Abseil's release.
-    return ABSL_PREDICT_TRUE(only_table_.bucket_count() > 1) ||
-                   directory_ == nullptr
-               ? only_table_
-               : directory_->part_for(hash).table;
+    return ABSL_PREDICT_TRUE(table_mask_ == 0) ? only_table_
+                                               : tables_[table_number(hash)];
   }
   Table& table_for(uint32_t hash) noexcept {
-    return directory_ == nullptr ? only_table_
-                                 : directory_->part_for(hash).table;
+    return table_mask_ == 0 ? only_table_ : tables_[table_number(hash)];
   }
 
+  Table table_with_room(size_t nodes) const;
+  void rebuild(Table& table) const;
   void grow(uint32_t hash);
-  void split(uint32_t hash);
+  void shrink(uint32_t hash) noexcept;
+  void split();
+  void merge();
+  void set_table_count(size_t count) noexcept;
 
-  Table only_table_;  // Empty once there is a directory.
-  std::unique_ptr<Directory> directory_;
+  // Every insert and erase writes these two, which share a cache line.
+  Table only_table_;  // Empty while there are several.
+  size_t size_ = 0;
+
+  uint32_t table_mask_ = 0;  // table_count_ rounded up to a power of 2, less 1.
+  uint32_t table_count_ = 1;
+  std::vector<Table> tables_;
 };
 
 }  // namespace shardcache::internal

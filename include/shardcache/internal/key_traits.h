@@ -21,12 +21,22 @@ inline constexpr bool kIsString =
     std::is_same_v<K, std::string> || std::is_same_v<K, std::string_view> ||
     std::is_same_v<K, absl::string_view>;
 
+template <class Text>
+inline constexpr bool kIsText =
+    kIsString<Text> || std::is_convertible_v<const Text&, std::string_view>;
+
 // Enables an overload when `Text` can be looked up among keys of type K.
 template <class K, class Text>
-using IfTextFor =
-    std::enable_if_t<kIsString<K> &&
-                         (kIsString<Text> ||
-                          std::is_convertible_v<const Text&, std::string_view>),
+using IfTextFor = std::enable_if_t<kIsString<K> && kIsText<Text>, int>;
+
+// Enables an overload when `View` only points at the text of a std::string key.
+template <class K, class View>
+using IfViewFor =
+    std::enable_if_t<std::is_same_v<K, std::string> &&
+                         (std::is_same_v<View, std::string_view> ||
+                          std::is_same_v<View, absl::string_view> ||
+                          std::is_same_v<std::decay_t<View>, char*> ||
+                          std::is_same_v<View, const char*>),
                      int>;
 
 template <class Text>

@@ -1,11 +1,15 @@
 #ifndef SHARDCACHE_INTERNAL_LIFETIMES_H_
 #define SHARDCACHE_INTERNAL_LIFETIMES_H_
 
+#include <algorithm>
 #include <chrono>
 #include <cstdint>
 #include <functional>
 
+#include "absl/base/optimization.h"
 #include "shardcache/duration.h"
+#include "shardcache/internal/coarse_clock.h"
+#include "shardcache/internal/hints.h"
 #include "shardcache/internal/node.h"
 #include "shardcache/internal/sync.h"
 #include "shardcache/internal/tick.h"
@@ -34,15 +38,32 @@ class Lifetimes {
   // under a shard's lock, it covers all of that shard's entries.
   Tick now_if_timed() const { return timed_.load(kRelaxed) ? now() : kNoTime; }
 
+  // A time that is exact enough to compare with `deadline`. While that is far
+  // off, this may be a tick or two behind now().
+  SHARDCACHE_INTERNAL_INLINE Tick now_for(Tick deadline) const {
+    if (ABSL_PREDICT_TRUE(uses_coarse_clock_)) {
+      const Tick coarse = coarse_now();
+      if (ABSL_PREDICT_TRUE(coarse + kMargin < deadline)) return coarse;
+    }
+    return now();
+  }
+  // The same for a write to a shard whose entries last until `earliest`. It may
+  // start a `life` at that time.
+  SHARDCACHE_INTERNAL_INLINE Tick now_for_write(Tick earliest,
+                                                Duration life) const {
+    if (!timed_.load(kRelaxed)) return kNoTime;
+    return now_for(life < kShortestCoarseLife ? kNoTime : earliest);
+  }
+
   // The lifetime of a value that was given no ttl of its own, from what ttl_of
   // said.
   Duration default_life(Duration of_value, uint32_t hash) const noexcept {
     const Duration life = of_value < rules_.expire_after_write
                               ? of_value
                               : rules_.expire_after_write;
-    return life.is_forever() ? life : jittered(life, hash);
+    return rules_.jitter == 0 ? life : jittered(life, hash);
   }
-  bool is_stillborn(Duration life) const noexcept {
+  bool is_too_short(Duration life) const noexcept {
     return life <= Duration() || rules_.expire_after_access == Duration();
   }
   // The parts that an entry with this lifetime needs.
@@ -53,19 +74,40 @@ class Lifetimes {
   }
 
   // Sets the times of an entry that is about to be stored.
-  void start(Node& node, Duration life, Tick now) const noexcept;
+  void start(Node& node, Duration life, Tick now) const noexcept {
+    if (ABSL_PREDICT_TRUE(common_parts_ == 0)) {
+      node.part<Timer>().deadline.store(after(now, life), kRelaxed);
+    } else {
+      start_all(node, life, now);
+    }
+  }
   // Records a use of a live entry that has a Slide.
-  void slide(Node& node, Tick now) const noexcept;
+  // Time moves a tick at once, so most hits on a hot entry write nothing.
+  void slide(Node& node, Tick now) const noexcept {
+    const Tick wanted = std::min(node.part<Slide>().limit,
+                                 after(now, rules_.expire_after_access));
+    Atomic<Tick>& deadline = node.part<Timer>().deadline;
+    Tick present = deadline.load(kRelaxed);
+    while (present < wanted &&
+           !deadline.compare_exchange_weak(present, wanted, kRelaxed)) {
+    }
+  }
   // Whether an entry is live, or expired and still to be served as stale.
   bool is_kept(const Node& node, Tick now) const noexcept {
     return now < after(node.deadline(), rules_.keep_stale_for);
   }
 
  private:
+  static constexpr Tick kMargin = kCoarseMargin.to_chrono().count();
+  // Starting such a life at the coarse time shortens it by under 1%.
+  static constexpr Duration kShortestCoarseLife = 2 * kCoarseMargin.to_chrono();
+
+  void start_all(Node& node, Duration life, Tick now) const noexcept;
   Duration jittered(Duration length, uint32_t hash) const noexcept;
 
   const Rules rules_;
   const Layout common_parts_;
+  const bool uses_coarse_clock_;
   // Relaxed: set before a timed entry is stored, under that shard's lock or
   // ahead of it, so the lock orders it before whoever meets the entry.
   Atomic<bool> timed_;

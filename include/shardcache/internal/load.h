@@ -33,25 +33,25 @@ class Load {
     const CallScope scope(&store);
     const auto place = store.locate(key);
     hash_ = place.hash;
-    own.reset(new SharedFlight(place.node_hash(), std::forward<KeyArg>(key)));
+    own.reset(new SharedFlight(std::in_place, std::forward<KeyArg>(key)));
 
     Shard<typename S::Lock>& shard = place.shard;
     const WriteLock lock(shard);
     const Tick now = store.lifetimes().now_if_timed();
-    auto* entry = store.find(shard.segment.index(), own->hash(), own->key);
+    auto* entry = store.find(shard.segment, hash_, own->key).entry;
     if (aging == nullptr && entry != nullptr && !entry->is_expired(now)) {
       found_ = entry->pin();
       store.touch(shard.segment, *entry, now);
       store.counters().add(Counters::kHits);
       return;
     }
-    auto* running = store.find_flight(shard.segment, own->hash(), own->key);
+    auto* running = store.find_flight(shard.segment, hash_, own->key);
     if (aging != nullptr && (entry != aging || running != nullptr)) return;
     if (running != nullptr) {
       running->add_reference();
       flight_.reset(running);
     } else {
-      shard.segment.add_load(own.get());
+      shard.segment.add_load(hash_, own.get());
       flight_ = std::move(own);
       leads_ = true;
     }
@@ -76,7 +76,7 @@ class Load {
   bool has_stored() const noexcept { return stored_; }
   // These two are for a leader.
   const K& key() const noexcept { return flight_->key; }
-  uint32_t key_hash() const noexcept { return flight_->hash(); }
+  uint64_t key_hash() const noexcept { return hash_; }
 
   // Runs load(key, outcome) and finishes with what that records or throws.
   template <class F>
@@ -120,24 +120,26 @@ class Load {
   using SharedFlight = Flight<K, V>;
 
   void succeed(const V& value, Change& change) {
-    Write write(*store_, change);
-    Handle<V> result;
+    V copy(value);  // Made with no lock, as a move is quicker.
+    Write write(*store_, hash_, change);
     const CallScope scope(store_);
-    const auto place = store_->place_of(hash_);
-    const Terms terms = store_->terms_for(place, key(), value, nullptr);
-    result = write.prepare(place, terms, key(), value).pin();
+    const EntrySpec spec = store_->spec_for(hash_, key(), value, nullptr);
     {
-      Shard<typename S::Lock>& shard = place.shard;
+      Shard<typename S::Lock>& shard = store_->place_of(hash_).shard;
       const WriteLock lock(shard);
-      if (is_current(shard.segment)) {
-        write.open(shard.segment, key_hash(), key());
-        stored_ = write.store(shard.segment, terms);
+      Segment& segment = shard.segment;
+      const bool wanted = segment.has_load(hash_, flight_.get());
+      if (wanted) write.open(segment, key(), spec.life);
+      flight_->value = write.build(segment, spec, key(), std::move(copy)).pin();
+      if (wanted) {
+        stored_ = write.store_built(segment, spec);
         // Left there only by a key that does not equal itself.
-        if (write.flight() == nullptr) shard.segment.remove_load(flight_.get());
+        segment.remove_load(hash_, flight_.get());
+      } else {
+        write.discard_built(segment);
       }
     }
-    flight_->value = std::move(result);
-    write.finish(place);
+    write.finish();
     end();
   }
 
@@ -145,7 +147,7 @@ class Load {
     {
       Shard<typename S::Lock>& shard = store_->place_of(hash_).shard;
       const WriteLock lock(shard);
-      if (is_current(shard.segment)) shard.segment.remove_load(flight_.get());
+      shard.segment.remove_load(hash_, flight_.get());
     }
     flight_->failure = failure.unshared();
     store_->counters().add(Counters::kLoadFailures);
@@ -156,11 +158,6 @@ class Load {
     store_->counters().add(Counters::kLoads);
     leads_ = false;
     flight_->land();
-  }
-
-  bool is_current(const Segment& segment) const noexcept {
-    return segment.loads() != nullptr &&
-           segment.loads()->contains(flight_.get());
   }
 
   S* store_;

@@ -30,6 +30,8 @@ class LoadingStore : public S {
  public:
   using K = typename S::Key;
   using V = typename S::Value;
+  using StoredEntry = typename S::StoredEntry;
+  using Claim = RefreshClaim<StoredEntry>;
   using Loader = typename Refresher<S>::Loader;
 
   template <class Hash, class Eq>
@@ -54,7 +56,7 @@ class LoadingStore : public S {
   // A hit, with its refresh if one is due.
   template <class Q>
   SHARDCACHE_INTERNAL_INLINE std::optional<V> find_and_refresh(const Q& key) {
-    RefreshClaim<K, V> claim;
+    Claim claim;
     std::optional<V> found;
     look_up(key, found, claim);
     if (ABSL_PREDICT_FALSE(claim)) refresh(std::move(claim), found);
@@ -72,7 +74,7 @@ class LoadingStore : public S {
   std::vector<Outcome<V>> get_all(absl::Span<const K> keys, Duration timeout) {
     std::vector<Outcome<V>> results(keys.size());
     // Refreshes run user code, so they wait until no load depends on this call.
-    std::vector<RefreshClaim<K, V>> claims(keys.size());
+    std::vector<Claim> claims(keys.size());
     Batch<S> batch(*this, results);
     for (size_t i = 0; i < keys.size(); ++i) {
       if (look_up(keys[i], results[i].value, claims[i])) continue;
@@ -96,15 +98,15 @@ class LoadingStore : public S {
 
   template <class Q>
   SHARDCACHE_INTERNAL_INLINE bool look_up(const Q& key, std::optional<V>& found,
-                                          RefreshClaim<K, V>& claim) {
+                                          Claim& claim) {
     return read<Lookup::kUseOrGo>(base(), key,
-                                  [&](Entry<K, V>& entry, Tick now) {
-                                    found.emplace(entry.value);
+                                  [&](StoredEntry& entry, Tick now) {
+                                    found.emplace(entry.value());
                                     claim.take_if_due(entry, now);
                                   });
   }
 
-  void refresh(RefreshClaim<K, V> claim, std::optional<V>& found) {
+  void refresh(Claim claim, std::optional<V>& found) {
     if (auto fresh = refresher_.refresh(std::move(claim))) {
       found.emplace(*std::move(fresh));
     }
@@ -117,9 +119,9 @@ class LoadingStore : public S {
         outcome.failure.source == Failure::Source::kWaiting) {
       return;
     }
-    const auto copy_if_kept = [&](const Entry<K, V>& entry, Tick now) {
+    const auto copy_if_kept = [&](const StoredEntry& entry, Tick now) {
       if (this->lifetimes().is_kept(entry, now)) {
-        outcome.value.emplace(entry.value);
+        outcome.value.emplace(entry.value());
       }
     };
     read<Lookup::kPeek>(base(), key, copy_if_kept, copy_if_kept);

@@ -13,24 +13,24 @@ namespace shardcache::internal {
 // The entries may be gone by then, so their addresses are only prefetched.
 class Lookahead {
  public:
-  // `node` is in a list.
-  void expect_victim(const Node& node) noexcept {
-    victim_ = &node;
-    after_victim_ = node.newer;
-    prefetch(after_victim_);  // In case this core makes the next insert too.
+  void expect_victim(const Node* victim, const Links* after) noexcept {
+    victim_ = victim;
+    after_victim_ = after;
+    prefetch(after);  // In case this core makes the next insert too.
   }
 
   // Returns whether there was a guess. Uses it up, so that a stale one costs
   // only once.
-  bool start_insert(const Node& fresh) noexcept {
+  bool start_insert(const void* fresh) noexcept {
     const bool has_guess = victim_ != nullptr;
     if (has_guess) {
+      prefetch_to_write(fresh);
+      prefetch_to_write(newest_);
       prefetch_to_write(victim_);
       prefetch_to_write(after_victim_);
-      prefetch_to_write(newest_);
       victim_ = nullptr;
     }
-    newest_ = &fresh;
+    newest_ = fresh;
     return has_guess;
   }
 

@@ -1,86 +1,91 @@
 #ifndef SHARDCACHE_INTERNAL_NODE_LIST_H_
 #define SHARDCACHE_INTERNAL_NODE_LIST_H_
 
-#include "shardcache/internal/hints.h"
 #include "shardcache/internal/node.h"
+#include "shardcache/internal/page_table.h"
 
 namespace shardcache::internal {
 
 // A circular list through the nodes' own links. It owns nothing, and a node
-// can leave without knowing which list it is in.
+// can leave without knowing which list it is in. A list must be a member of an
+// Order, which gives its ends an id; see PageTable.
 class NodeList {
  public:
-  NodeList() noexcept { join(&ends_, &ends_); }
+  NodeList() = default;
   NodeList(const NodeList&) = delete;
   NodeList& operator=(const NodeList&) = delete;
 
-  bool empty() const noexcept { return ends_.newer == &ends_; }
-
-  // These return null past the ends.
-  Node* oldest() const noexcept { return node_at(ends_.newer); }
-  Node* newest() const noexcept { return node_at(ends_.older); }
-  Node* newer_than(const Node* node) const noexcept {
-    return node_at(node->newer);
-  }
-  Node* older_than(const Node* node) const noexcept {
-    return node_at(node->older);
+  // Whether `link` leads to a node, and not to the ends of a list.
+  static bool is_node(NodeId link) noexcept {
+    return PageTable::page_of(link) != 0;
   }
 
-  void push_newest(Node* node) noexcept {
-    join(ends_.older, node);
-    join(node, &ends_);
+  bool empty() const noexcept { return !is_node(ends_.newer); }
+
+  // These four return kNoNode past the ends.
+  NodeId oldest() const noexcept { return node_at(ends_.newer); }
+  NodeId newest() const noexcept { return node_at(ends_.older); }
+  static NodeId newer_than(const Node& node) noexcept {
+    return node_at(node.newer);
+  }
+  static NodeId older_than(const Node& node) noexcept {
+    return node_at(node.older);
   }
 
-  // These take the lines that a change at one end will write from other cores,
-  // side by side. The writes themselves would wait for them one by one.
-  void expect_push() const noexcept {
-    prefetch_to_write(&ends_);
-    prefetch_to_write(ends_.older);
-  }
-  void expect_pop() const noexcept {
-    prefetch_to_write(&ends_);
-    prefetch_to_write(ends_.newer);
+  // The oldest node other than `keep`, which may be null.
+  NodeId oldest_but(PageTable pages, const Node* keep) const noexcept {
+    const NodeId id = oldest();
+    return id != kNoNode && &pages.node(id) == keep ? newer_than(*keep) : id;
   }
 
-  static void unlink(Node* node) noexcept { join(node->older, node->newer); }
-
-  // Null if the list is empty.
-  Node* pop_oldest() noexcept {
-    Node* node = oldest();
-    if (node != nullptr) join(&ends_, node->newer);
-    return node;
+  void push_newest(PageTable pages, NodeId id) noexcept {
+    append(pages, id, id);
   }
 
-  // `node` is in this list or another.
-  void move_to_newest(Node* node) noexcept {
-    unlink(node);
-    push_newest(node);
+  static void unlink(PageTable pages, const Node& node) noexcept {
+    const Links links = node;
+    pages.links(links.older).newer = links.newer;
+    pages.links(links.newer).older = links.older;
+  }
+
+  // The node is in this list or another.
+  void move_to_newest(PageTable pages, NodeId id) noexcept {
+    unlink(pages, pages.node(id));
+    push_newest(pages, id);
   }
 
   // Puts `fresh` in the place of `old`.
-  static void substitute(Node* old, Node* fresh) noexcept {
-    join(old->older, fresh);
-    join(fresh, old->newer);
+  static void substitute(PageTable pages, const Node& old,
+                         NodeId fresh) noexcept {
+    const Links links = old;
+    pages.links(fresh) = links;
+    pages.links(links.older).newer = fresh;
+    pages.links(links.newer).older = fresh;
   }
 
   // Moves all of `other`, in order, to the newest end.
-  void take_all(NodeList& other) noexcept {
+  void take_all(PageTable pages, NodeList& other) noexcept {
     if (other.empty()) return;
-    join(ends_.older, other.ends_.newer);
-    join(other.ends_.older, &ends_);
-    join(&other.ends_, &other.ends_);
+    append(pages, other.ends_.newer, other.ends_.older);
+    other.ends_ = Links();
   }
 
  private:
-  static void join(Links* older, Links* newer) noexcept {
-    older->newer = newer;
-    newer->older = older;
+  static NodeId node_at(NodeId link) noexcept {
+    return is_node(link) ? link : kNoNode;
   }
 
-  Node* node_at(Links* links) const noexcept {
-    return links == &ends_ ? nullptr : static_cast<Node*>(links);
+  // Adds the nodes from `first` to `last`, which are linked to each other.
+  void append(PageTable pages, NodeId first, NodeId last) noexcept {
+    const NodeId self = pages.id_of_list(ends_);
+    const NodeId before = ends_.older == kNoNode ? self : ends_.older;
+    pages.links(first).older = before;
+    pages.links(last).newer = self;
+    pages.links(before).newer = first;
+    ends_.older = last;
   }
 
+  // An empty list's links are its own id, or kNoNode before it knows that.
   Links ends_;
 };
 

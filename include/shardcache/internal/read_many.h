@@ -14,13 +14,13 @@
 
 namespace shardcache::internal {
 
-// Runs look(index, node_hash) under the shared lock of the shard of `hash`.
+// Runs look(segment, node_hash) under the shared lock of the shard of `hash`.
 template <class S, class F>
 void look_at_index(S& store, uint64_t hash, F look) {
   auto place = store.place_of(hash);
   Shard<typename S::Lock>& shard = place.shard;
   ReadLock lock(shard);
-  look(shard.segment.index(), place.node_hash());
+  look(shard.segment, node_hash(hash));
 }
 
 // Looks up each key in turn, and calls live(position, entry) for the hits.
@@ -37,18 +37,18 @@ void read_many(S& store, absl::Span<const typename S::Key> keys, Live live) {
     const size_t count = std::min(kGroup, keys.size() - first);
     for (size_t i = 0; i < count; ++i) {
       hashes[i] = locate_in_scope(store, keys[first + i]).hash;
-      look_at_index(store, hashes[i], [](const Index& index, uint32_t hash) {
-        index.prefetch(hash);
+      look_at_index(store, hashes[i], [](const Segment& segment, uint32_t hash) {
+        segment.index().prefetch(hash);
       });
     }
     for (size_t i = 0; i < count; ++i) {
-      look_at_index(store, hashes[i], [](const Index& index, uint32_t hash) {
-        index.find(hash, [](const Node& likely) {
+      look_at_index(store, hashes[i], [](const Segment& segment, uint32_t hash) {
+        segment.index().find(hash, [&](NodeId likely) {
           // An entry may straddle two lines.
           const auto& entry =
-              static_cast<const typename S::StoredEntry&>(likely);
+              static_cast<const typename S::StoredEntry&>(segment.node(likely));
           prefetch(static_cast<const Links*>(&entry) + 1);
-          prefetch(std::addressof(entry.value));
+          prefetch(std::addressof(entry.key()));
           return false;  // Comparing would wait for the entry.
         });
       });

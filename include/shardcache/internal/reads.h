@@ -30,16 +30,17 @@ using ByValueIfScalar = std::conditional_t<std::is_scalar_v<Q>, Q, const Q&>;
 // A reader that saw an earlier time may be about to push a sliding deadline,
 // which would bring the entry back after a miss. So such a miss is certain only
 // once the exclusive lock has let those readers finish and this has fixed the
-// deadline. Returns the key's entry, or null.
+// deadline.
 template <class S, class Q>
-ABSL_ATTRIBUTE_NOINLINE typename S::StoredEntry* stop_sliding(
-    S& store, const Segment& segment, uint32_t hash, ByValueIfScalar<Q> key,
-    Tick now) {
-  auto* entry = store.find(segment.index(), hash, key);
-  if (entry != nullptr && entry->can_slide() && entry->is_expired(now)) {
-    entry->template part<Slide>().limit = entry->deadline();
+ABSL_ATTRIBUTE_NOINLINE void stop_sliding(S& store, uint64_t hash,
+                                          ByValueIfScalar<Q> key) {
+  Shard<typename S::Lock>& shard = store.place_of(hash).shard;
+  const WriteLock lock(shard);
+  Node* entry = store.find(shard.segment, hash, key).entry;
+  if (entry != nullptr && entry->can_slide() &&
+      entry->is_expired(store.lifetimes().now())) {
+    entry->part<Slide>().limit = entry->deadline();
   }
-  return entry;
 }
 
 template <Lookup kKind>
@@ -66,40 +67,25 @@ SHARDCACHE_INTERNAL_INLINE inline bool read_at(S& store,
   if (kKind != Lookup::kPeek) store.advisor().note_lookup(place.hash);
   const CallScope scope(&store);
   Shard<typename S::Lock>& shard = place.shard;
-  {
+  for (;; stop_sliding<S, Q>(store, place.hash, key)) {
     ReadLock lock(shard);
-    auto* entry = store.find(shard.segment.index(), place.node_hash(), key);
+    auto* entry = store.find(shard.segment, place.hash, key).entry;
     if (entry == nullptr) return count_lookup<kKind>(store.counters(), false);
-    if (ABSL_PREDICT_TRUE(!entry->is_timed())) {
-      live(*entry, kNoTime);
-      if (kKind != Lookup::kPeek) store.evictor().touch(shard.segment, *entry);
-      return count_lookup<kKind>(store.counters(), true);
+    Tick now = kNoTime;
+    if (const Layout layout = entry->layout(); Node::is_timed(layout)) {
+      const Tick deadline = entry->deadline();
+      now = store.lifetimes().now_for(deadline);
+      if (ABSL_PREDICT_FALSE(deadline <= now)) {
+        // In this order: a deadline that has stopped is the final one.
+        if (entry->can_slide() || !entry->is_expired(now)) continue;
+        expired(*entry, now);
+        return count_lookup<kKind>(store.counters(), false);
+      }
     }
-    const Tick now = store.lifetimes().now();
-    // In this order: a deadline that has stopped is the final one.
-    const bool is_final = !entry->can_slide();
-    if (!entry->is_expired(now)) {
-      live(*entry, now);
-      if (kKind != Lookup::kPeek) store.touch(shard.segment, *entry, now);
-      return count_lookup<kKind>(store.counters(), true);
-    }
-    if (is_final) {
-      expired(*entry, now);
-      return count_lookup<kKind>(store.counters(), false);
-    }
-  }
-  const WriteLock lock(shard);
-  const Tick now = store.lifetimes().now();
-  auto* entry =
-      stop_sliding<S, Q>(store, shard.segment, place.node_hash(), key, now);
-  const bool is_live = entry != nullptr && !entry->is_expired(now);
-  if (is_live) {
     live(*entry, now);
     if (kKind != Lookup::kPeek) store.touch(shard.segment, *entry, now);
-  } else if (entry != nullptr) {
-    expired(*entry, now);
+    return count_lookup<kKind>(store.counters(), true);
   }
-  return count_lookup<kKind>(store.counters(), is_live);
 }
 
 template <class S, class Q>

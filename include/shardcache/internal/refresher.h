@@ -17,7 +17,7 @@ namespace shardcache::internal {
 
 // The sole right to ask for an entry's refresh. It lapses when destroyed, so a
 // task that an executor drops does not block the next.
-template <class K, class V>
+template <class StoredEntry>
 class RefreshClaim {
  public:
   RefreshClaim() = default;
@@ -28,7 +28,7 @@ class RefreshClaim {
   }
 
   // Claims the entry if it is due. Called under its shard's lock.
-  void take_if_due(Entry<K, V>& entry, Tick now) noexcept {
+  void take_if_due(StoredEntry& entry, Tick now) noexcept {
     if (now == kNoTime || !entry.template has<Refresh>()) return;
     Refresh& refresh = entry.template part<Refresh>();
     if (now < refresh.due.load(kRelaxed) || refresh.requested.load(kRelaxed) ||
@@ -45,12 +45,12 @@ class RefreshClaim {
   }
 
   explicit operator bool() const noexcept { return entry_ != nullptr; }
-  const Entry<K, V>& entry() const noexcept { return *entry_; }
+  const StoredEntry& entry() const noexcept { return *entry_; }
   Refresh& state() const noexcept { return entry_->template part<Refresh>(); }
   Tick time() const noexcept { return time_; }
 
  private:
-  typename Entry<K, V>::Ptr entry_;
+  typename StoredEntry::Ptr entry_;
   Tick time_ = kNoTime;
 };
 
@@ -61,7 +61,7 @@ class Refresher {
  public:
   using K = typename S::Key;
   using V = typename S::Value;
-  using Claim = RefreshClaim<K, V>;
+  using Claim = RefreshClaim<typename S::StoredEntry>;
   using Loader = std::function<void(const K&, Outcome<V>&)>;
 
   // `store` and `loader` live as long as this does.
@@ -131,7 +131,7 @@ class Refresher {
   std::optional<V> reload(const Claim& claim) {
     std::optional<Load<S>> load;
     report(capture(
-        [&] { load.emplace(store_, claim.entry().key, &claim.entry()); }));
+        [&] { load.emplace(store_, S::Keys::of(claim.entry()), &claim.entry()); }));
     if (!load.has_value() || !load->leads()) return std::nullopt;
     Outcome<V> outcome = load->lead(loader_);
     if (!outcome.value.has_value()) {

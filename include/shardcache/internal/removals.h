@@ -2,38 +2,74 @@
 #define SHARDCACHE_INTERNAL_REMOVALS_H_
 
 #include <cstdint>
+#include <utility>
 
 #include "shardcache/internal/node.h"
-#include "shardcache/internal/node_list.h"
 #include "shardcache/internal/tick.h"
 #include "shardcache/options.h"
 
 namespace shardcache::internal {
 
-// The entries that one call has taken out of the cache, in order, to be
-// reported and released once it holds no lock. It never allocates, so a removal
-// cannot fail.
+// The retired entries that one call holds, to be reported and released once it
+// holds no lock. It never allocates, so a removal cannot fail.
 class Removals {
  public:
-  // Takes over the shard's reference. A node that is expired at `now` has that
-  // as its cause, whatever removed it.
-  void add(Node* node, RemovalCause cause, Tick now) noexcept {
-    if (node->is_expired(now)) cause = RemovalCause::kExpired;
-    node->set_mark(static_cast<uint8_t>(cause));
-    nodes_.push_newest(node);
+  Removals() = default;
+  Removals(const Removals&) = delete;
+  Removals& operator=(const Removals&) = delete;
+
+  // A node that is expired at `now` has that as its cause, whatever removed it.
+  static RemovalCause cause_for(const Node& node, RemovalCause cause,
+                                Tick now) noexcept {
+    return node.is_expired(now) ? RemovalCause::kExpired : cause;
   }
 
-  bool empty() const noexcept { return nodes_.empty(); }
+  // Takes over the shard's reference.
+  void add(Node* node, RemovalCause cause, Tick now) noexcept {
+    node->set_mark(static_cast<uint8_t>(cause_for(*node, cause, now)));
+    node->set_next_retired(nullptr);
+    if (first_ == nullptr) {
+      first_ = node;
+    } else {
+      last_->set_next_retired(node);
+    }
+    last_ = node;
+  }
+  // The same for an entry that is not to be reported: it was never stored, or
+  // it has moved.
+  void discard(Node* node) noexcept {
+    node->set_next_retired(std::exchange(discarded_, node));
+  }
 
-  // Hands the earliest to the caller, or returns null.
-  Node* take() noexcept { return nodes_.pop_oldest(); }
+  // Reports a node that was discarded after all.
+  void report_discarded(Node* node, RemovalCause cause) noexcept {
+    for (Node* rest = std::exchange(discarded_, nullptr); rest != nullptr;) {
+      Node* next = pop(rest);
+      next == node ? add(next, cause, kNoTime) : discard(next);
+    }
+  }
+
+  bool empty() const noexcept {
+    return first_ == nullptr && discarded_ == nullptr;
+  }
+
+  // These hand a node to the caller, or return null. take() goes in order.
+  Node* take() noexcept { return pop(first_); }
+  Node* take_discarded() noexcept { return pop(discarded_); }
 
   static RemovalCause cause_of(const Node& taken) noexcept {
     return static_cast<RemovalCause>(taken.mark());
   }
 
  private:
-  NodeList nodes_;
+  static Node* pop(Node*& chain) noexcept {
+    return chain == nullptr ? nullptr
+                            : std::exchange(chain, chain->next_retired());
+  }
+
+  Node* first_ = nullptr;
+  Node* last_ = nullptr;
+  Node* discarded_ = nullptr;
 };
 
 }  // namespace shardcache::internal

@@ -13,8 +13,10 @@
 namespace shardcache::internal {
 
 // Tells the user what left the cache and what went wrong. Called with no lock.
-template <class K, class V>
+template <class K, class V, class Keys>
 class Reporter {
+  using StoredEntry = typename Keys::StoredEntry;
+
  public:
   explicit Reporter(Options<K, V>& options)
       : on_removal_(std::move(options.on_removal)),
@@ -29,9 +31,12 @@ class Reporter {
       if (cause == RemovalCause::kEvicted) counters.add(Counters::kEvictions);
       if (cause == RemovalCause::kExpired) counters.add(Counters::kExpirations);
       if (has_listener()) {
-        call_listener(static_cast<Entry<K, V>&>(*node), cause, counters);
+        call_listener(static_cast<StoredEntry&>(*node), cause, counters);
       }
-      Entry<K, V>::release(node);
+      StoredEntry::release_retired(node);
+    }
+    while (Node* node = removals.take_discarded()) {
+      StoredEntry::release_retired(node);
     }
   }
 
@@ -40,10 +45,10 @@ class Reporter {
   }
 
  private:
-  void call_listener(const Entry<K, V>& entry, RemovalCause cause,
+  void call_listener(const StoredEntry& entry, RemovalCause cause,
                      Counters& counters) const noexcept {
     const std::exception_ptr error =
-        capture([&] { on_removal_(entry.key, entry.value, cause); });
+        capture([&] { on_removal_(Keys::of_retired(entry), entry.value(), cause); });
     if (error == nullptr) return;
     counters.add(Counters::kListenerFailures);
     report_error(error);

@@ -4,9 +4,10 @@
 #include <cstddef>
 #include <cstdint>
 #include <memory>
+#include <unordered_map>
 #include <vector>
 
-#include "shardcache/duration.h"
+#include "absl/base/optimization.h"
 #include "shardcache/internal/adaptive_mark.h"
 #include "shardcache/internal/budget.h"
 #include "shardcache/internal/exact_order.h"
@@ -14,25 +15,35 @@
 #include "shardcache/internal/index.h"
 #include "shardcache/internal/lookahead.h"
 #include "shardcache/internal/node.h"
-#include "shardcache/internal/node_list.h"
 #include "shardcache/internal/order.h"
+#include "shardcache/internal/removals.h"
+#include "shardcache/internal/slab.h"
 #include "shardcache/internal/tick.h"
-#include "shardcache/internal/timer_heap.h"
+#include "shardcache/internal/timers.h"
 
 namespace shardcache::internal {
 
-// One shard's entries, kept in step in an Index, an Order and a TimerHeap, and
-// its loads in flight. Knows nothing of locks: const calls may run side by
+class FlightBase;
+
+// One shard's entries, kept in step in a Slab, an Index, an Order and Timers,
+// and its loads in flight. Knows nothing of locks: const calls may run side by
 // side, and list() and the others need to be alone.
 class Segment {
  public:
   // What a segment held, for its caller to take apart after unlocking.
-  struct Remains {
-    NodeList nodes;
-    Index index;
+  struct Contents {
+    // Retires every entry.
+    void move_to(Removals& removals, RemovalCause cause, Tick now) noexcept;
+
+    Slab slab;
+    Index index{slab.pages()};
     std::unique_ptr<Order> order;
-    TimerHeap timers;
+    Timers timers;
   };
+
+  // The loads whose results are still to be stored, by their keys' hashes. To
+  // leave this table is to be invalidated.
+  using Loads = std::unordered_multimap<uint64_t, FlightBase*>;
 
   size_t number() const noexcept { return number_; }
   void set_number(size_t number) noexcept {
@@ -41,55 +52,87 @@ class Segment {
   size_t size() const noexcept { return index_.size(); }
   Amount weight() const noexcept { return weight_; }
   const Index& index() const noexcept { return index_; }
+  Slab& slab() noexcept { return slab_; }
+  Node& node(NodeId id) const noexcept { return slab_.pages().node(id); }
 
   // Records a use.
-  void touch(Node* node, OrderKind kind, Generation now) const noexcept {
+  void touch(Node& used, OrderKind kind, Generation now) const noexcept {
     const auto stamp = static_cast<uint8_t>(now);
     if (kind == OrderKind::kAged) {
-      node->update_mark(stamp);
+      used.update_mark(stamp);
     } else if (kind == OrderKind::kAdaptive) {
-      node->update_mark(adaptive_mark::after_hit(node->mark(), stamp));
+      used.update_mark(adaptive_mark::after_hit(used.mark(), stamp));
     } else {
-      static_cast<ExactOrder&>(*order_).touch(node);
+      static_cast<ExactOrder&>(*order_).touch(slab_.pages(), used);
     }
   }
 
-  // Does all that can fail in storing `fresh`. If it throws, the contents are
-  // unchanged. The next change must be that store().
-  void reserve(const Node* old, const Node& fresh, OrderKind kind) {
-    if (order_ == nullptr) order_ = Order::make(kind);
-    if (old == nullptr) index_.reserve(fresh.hash());
-    if (fresh.has<Timer>()) timers_.reserve();
-  }
-  // Takes over a reference to `fresh`, and gives the caller that of `old`,
-  // which may be null.
-  void store(Node* old, Node* fresh, Generation now) noexcept;
-  // As store(), but no use: `fresh` takes the very place of `old`. The two
-  // weigh the same, and neither has a Timer.
-  void substitute(Node* old, Node* fresh) noexcept;
-  // Gives the caller the segment's reference. See Order::remove for `evicted`.
-  void remove(Node* node, bool evicted) noexcept;
-  // Takes constant time. Loads stay.
-  void remove_all(Remains& out) noexcept;
+  // Comes before the first entry, and before the first after remove_all().
+  bool is_open() const noexcept { return order_ != nullptr; }
+  void open(const NodeType& type, OrderKind kind);
 
-  // See TimerHeap and Order.
-  Node* find_expired(Tick now, Duration grace, int& steps) noexcept {
-    return timers_.find_expired(now, grace, steps);
+  // A place for an entry, in which the caller constructs a Node at once.
+  NodeId allocate(SizeClass size_class) {
+    const NodeId id = slab_.allocate(size_class);
+    if (lookahead_.start_insert(slab_.pages().address(id))) {
+      index_.prefetch(next_victim_hash_);
+    }
+    return id;
+  }
+  // Does the rest of what can fail in storing `fresh`. If it throws, the
+  // contents are unchanged. The next change must be that store().
+  void reserve(NodeId old, NodeId fresh, uint32_t hash, Layout layout) {
+    if (old == kNoNode) index_.reserve(hash);
+    if ((layout & Timer::kBit) != 0) timers_.reserve(fresh);
+  }
+  // Makes `fresh` resident in place of `old`, which may be kNoNode. The caller
+  // then frees or retires `old`.
+  void store(NodeId old, NodeId fresh, Generation now) noexcept;
+  // As store(), but no use: `fresh` takes the very position of `old`. The two
+  // weigh the same.
+  void substitute(NodeId old, NodeId fresh) noexcept;
+  // The caller then frees or retires it. See Order::remove for `evicted`.
+  void remove(NodeId id, bool evicted) noexcept;
+  // Takes constant time. Loads stay.
+  void remove_all(Contents& out) noexcept;
+
+  // Moves a few entries for the slab's compaction, but never `keep`. What they
+  // leave behind goes to `removals`.
+  void compact(const Node* keep, int steps, Removals& removals) noexcept;
+  // One batch of a whole pass. Returns whether to call it again, after the
+  // removals have been released.
+  struct Compaction {
+    bool started = false;
+    // Keeps busy writers from holding the caller for ever.
+    size_t batches_left = SIZE_MAX;
+  };
+  bool compact_fully(Compaction& progress, Removals& removals) noexcept;
+
+  // No entry expires before this.
+  Tick earliest_deadline() const noexcept { return timers_.earliest(); }
+  // Follows a change that may have made an entry's deadline earlier.
+  void note_deadline(NodeId id, Tick deadline) noexcept {
+    timers_.add(id, deadline);
+  }
+  // See Timers and Order.
+  NodeId find_due(Tick time, int& steps) noexcept {
+    return timers_.find_due(slab_, time, steps);
   }
   Victim victim(const Node* keep, Generation now) noexcept;
   Generation oldest() const noexcept {
     return size() == 0 ? kNoEntries : order_->oldest();
   }
-  std::vector<Node*> list(Generation now);
+  std::vector<NodeId> list(Generation now);
 
   // For GenerationClock::count_insert.
   uint32_t& pending_inserts() noexcept { return pending_inserts_; }
 
-  // The loads whose results are still to be stored, or null if there never was
-  // one. To leave this index is to be invalidated.
-  const Index* loads() const noexcept { return loads_.get(); }
-  void add_load(Node* load);
-  void remove_load(Node* load) noexcept { loads_->erase(load); }
+  // Null if there never was one.
+  const Loads* loads() const noexcept { return loads_.get(); }
+  void add_load(uint64_t hash, FlightBase* load);
+  bool has_load(uint64_t hash, const FlightBase* load) const noexcept;
+  // Does nothing if it is not there.
+  void remove_load(uint64_t hash, const FlightBase* load) noexcept;
   void remove_all_loads() noexcept { loads_.reset(); }
 
   // Returns the first broken invariant, or null.
@@ -100,55 +143,57 @@ class Segment {
   // have taken anyway.
   Amount weight_ = 0;
   Lookahead lookahead_;
-  // Part of that guess. Inside Lookahead, its padding would overflow the line.
-  uint32_t next_victim_hash_ = 0;
+  Slab slab_;
+
+  // What a lookup reads is on later lines, so the processor can start on the
+  // table while the lock's line is still coming from another core.
+  Index index_{slab_.pages()};
+
+  uint32_t next_victim_hash_ = 0;  // For prefetching, with lookahead_.
   uint32_t pending_inserts_ = 0;
 
-  // What a lookup reads is on the next, so the processor can start on the table
-  // while the lock's line is still coming from another core.
-  Index index_;
-  std::unique_ptr<Order> order_;  // Made for the first entry.
-  std::unique_ptr<Index> loads_;
-
-  // The rest keeps the next shard's lock off the line after that one, which
-  // processors tend to fetch with it.
-  TimerHeap timers_;
+  // These seldom change.
+  alignas(kCacheLine) std::unique_ptr<Order> order_;
+  std::unique_ptr<Loads> loads_;
+  Timers timers_;
   uint32_t number_ = 0;
 };
 
 // The steps of an insert into a full cache, which Evictor inlines.
 
-inline void Segment::store(Node* old, Node* fresh, Generation now) noexcept {
-  weight_ += fresh->weight();
-  if (fresh->has<Timer>()) timers_.add(fresh);
-  if (old == nullptr) {
-    if (lookahead_.start_insert(*fresh)) index_.prefetch(next_victim_hash_);
-    index_.insert(fresh);
-    order_->add(fresh, now);
+inline void Segment::store(NodeId old, NodeId fresh, Generation now) noexcept {
+  Node& added = node(fresh);
+  added.set_resident();
+  weight_ += added.weight();
+  if (added.has<Timer>()) timers_.add(fresh, added.deadline());
+  if (old == kNoNode) {
+    index_.insert(added.hash(), fresh);
+    order_->add(slab_.pages(), fresh, now);
     return;
   }
-  weight_ -= old->weight();
-  if (old->has<Timer>()) timers_.remove(old);
-  index_.replace(old, fresh);
-  order_->replace(old, fresh, now);
+  weight_ -= node(old).weight();
+  index_.replace(added.hash(), old, fresh);
+  order_->replace(slab_.pages(), old, fresh, now);
+  node(old).clear_resident();
 }
 
-inline void Segment::remove(Node* node, bool evicted) noexcept {
-  weight_ -= node->weight();
-  if (node->has<Timer>()) timers_.remove(node);
-  index_.erase(node);
-  order_->remove(node, evicted);
+inline void Segment::remove(NodeId id, bool evicted) noexcept {
+  Node& removed = node(id);
+  weight_ -= removed.weight();
+  index_.erase(removed.hash(), id);
+  order_->remove(slab_.pages(), id, evicted);
+  removed.clear_resident();
 }
 
 inline Victim Segment::victim(const Node* keep, Generation now) noexcept {
   if (order_ == nullptr) return {};
-  const Node* next = nullptr;
-  const Victim found = order_->victim(keep, now, next);
+  const Victim found = order_->victim(slab_.pages(), keep, now);
   // Victims are the entries least likely to be in a processor's cache. This
   // fetches what the next eviction will change while other work goes on.
-  if (next != nullptr) {
-    lookahead_.expect_victim(*next);
-    next_victim_hash_ = next->hash();
+  if (found.next != kNoNode) {
+    const Node& next = node(found.next);
+    lookahead_.expect_victim(&next, &slab_.pages().links(next.newer));
+    next_victim_hash_ = next.hash();
     index_.prefetch(next_victim_hash_);
   }
   return found;

@@ -6,6 +6,7 @@
 #include <mutex>
 #include <vector>
 
+#include "absl/functional/function_ref.h"
 #include "shardcache/duration.h"
 #include "shardcache/internal/evictor.h"
 #include "shardcache/internal/shard.h"
@@ -38,6 +39,10 @@ class ShardSet {
   size_t remove_expired(Change& change);
   // Also invalidates every load.
   void clear(Change& change);
+
+  // Gives back the memory that removals have left unused. Calls release() now
+  // and then with no lock held, to empty the change's removals.
+  void compact(Change& change, absl::FunctionRef<void()> release);
 
   // Returns the first broken invariant, or null. No other call may be running.
   const char* find_fault();
@@ -119,6 +124,18 @@ void ShardSet<Mutex>::clear(Change& change) {
 }
 
 template <class Mutex>
+void ShardSet<Mutex>::compact(Change& change,
+                              absl::FunctionRef<void()> release) {
+  for (Shard<Mutex>& shard : shards_) {
+    Segment::Compaction progress;
+    for (bool more = true; more; release()) {
+      const WriteLock<Mutex> lock(shard);
+      more = shard.segment.compact_fully(progress, change.removals);
+    }
+  }
+}
+
+template <class Mutex>
 const char* ShardSet<Mutex>::find_fault() {
   Amount weight = 0;
   size_t size = 0;
@@ -154,15 +171,13 @@ void ShardSet<Mutex>::go_round(Round& round, Change& change) {
 template <class Mutex>
 void ShardSet<Mutex>::empty(Shard<Mutex>& shard, RemovalCause cause,
                             Change& change) {
-  Segment::Remains remains;
+  Segment::Contents contents;
   {
     const WriteLock<Mutex> lock(shard);
     if (cause == RemovalCause::kErased) shard.segment.remove_all_loads();
-    evictor_.remove_all(shard.segment, remains);
+    evictor_.remove_all(shard.segment, contents);
   }
-  while (Node* node = remains.nodes.pop_oldest()) {
-    change.removals.add(node, cause, change.now);
-  }
+  contents.move_to(change.removals, cause, change.now);
 }
 
 extern template class ShardSet<SharedMutex>;

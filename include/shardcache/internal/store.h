@@ -16,6 +16,8 @@
 #include "shardcache/internal/entry.h"
 #include "shardcache/internal/flight.h"
 #include "shardcache/internal/hints.h"
+#include "shardcache/internal/key_buffers.h"
+#include "shardcache/internal/keys.h"
 #include "shardcache/internal/lifetimes.h"
 #include "shardcache/internal/reporter.h"
 #include "shardcache/internal/shard_count.h"
@@ -26,7 +28,7 @@
 namespace shardcache::internal {
 
 // What a value would weigh and how long it would live, if stored.
-struct Terms {
+struct EntrySpec {
   size_t weight;
   Duration life;
   Layout layout;
@@ -39,17 +41,20 @@ class Store {
  public:
   using Key = K;
   using Value = V;
-  using StoredEntry = Entry<K, V>;
+  using Keys = KeysFor<K, V, Eq>;
+  using StoredEntry = typename Keys::StoredEntry;
   using Lock = Mutex;
 
   // Where a key belongs.
   struct Place {
     Shard<Mutex>& shard;
     uint64_t hash;
+  };
 
-    uint32_t node_hash() const noexcept {
-      return static_cast<uint32_t>(hash) & ((1U << Node::kHashBits) - 1);
-    }
+  // A key's entry, or null and kNoNode.
+  struct Found {
+    StoredEntry* entry = nullptr;
+    NodeId id = kNoNode;
   };
 
   Store(Options<K, V> options, Hash hash, Eq eq,
@@ -68,6 +73,7 @@ class Store {
                     std::move(options.clock)}),
         weigher_(std::move(options.weigher)),
         ttl_of_(std::move(options.ttl_of)),
+        key_buffers_(kStoresText<K, Eq> && (weigher_ || ttl_of_)),
         reporter_(options) {}
   Store(const Store&) = delete;
   Store& operator=(const Store&) = delete;
@@ -84,7 +90,7 @@ class Store {
   Counters& counters() noexcept { return counters_; }
   Advisor& advisor() noexcept { return advisor_; }
   Lifetimes& lifetimes() noexcept { return lifetimes_; }
-  const Reporter<K, V>& reporter() const noexcept { return reporter_; }
+  const Reporter<K, V, Keys>& reporter() const noexcept { return reporter_; }
   const std::shared_ptr<Tether>& tether() const noexcept { return tether_; }
   Runtime& home() const noexcept { return runtime_; }
   size_t shard_count() const noexcept { return shard_count_; }
@@ -110,24 +116,36 @@ class Store {
 
   template <class Q>
   bool equal(const K& stored, const Q& key) {
-    return eq_(stored, key);
+    if constexpr (kStoresText<K, Eq> && kIsText<Q>) {
+      return stored == view_of(key);
+    } else {
+      return eq_(stored, key);
+    }
   }
 
-  // `Item` is the kind of node that `index` holds.
-  template <class Item = StoredEntry, class Q>
-  SHARDCACHE_INTERNAL_INLINE Item* find(const Index& index, uint32_t hash,
+  template <class Q>
+  SHARDCACHE_INTERNAL_INLINE Found find(const Segment& segment, uint64_t hash,
                                         const Q& key) {
-    return static_cast<Item*>(index.find(hash, [&](const Node& node) {
-      return equal(static_cast<const Item&>(node).key, key);
-    }));
+    Found found;
+    segment.index().find(node_hash(hash), [&](NodeId id) {
+      auto& entry = static_cast<StoredEntry&>(segment.node(id));
+      if (!Keys::matches(eq_, entry, key)) return false;
+      found = {&entry, id};
+      return true;
+    });
+    return found;
   }
   template <class Q>
-  Flight<K, V>* find_flight(const Segment& segment, uint32_t hash,
-                            const Q& key) {
-    const Index* loads = segment.loads();
-    return ABSL_PREDICT_TRUE(loads == nullptr || loads->size() == 0)
-               ? nullptr
-               : find<Flight<K, V>>(*loads, hash, key);
+  SHARDCACHE_INTERNAL_INLINE Flight<K, V>* find_flight(const Segment& segment,
+                                                       uint64_t hash,
+                                                       const Q& key) {
+    const Segment::Loads* loads = segment.loads();
+    if (ABSL_PREDICT_TRUE(loads == nullptr || loads->empty())) return nullptr;
+    for (auto [it, end] = loads->equal_range(hash); it != end; ++it) {
+      auto* flight = static_cast<Flight<K, V>*>(it->second);
+      if (equal(flight->key, key)) return flight;
+    }
+    return nullptr;
   }
 
   // Records a use of a live entry, under either lock.
@@ -138,29 +156,30 @@ class Store {
   }
 
   // `ttl` is the put's own, or null.
-  SHARDCACHE_INTERNAL_INLINE Terms terms_for(const Place& place, const K& key,
-                                             const V& value,
-                                             const Duration* ttl) {
-    const size_t weight = weigher_ == nullptr ? 1 : weigher_(key, value);
+  template <class KeyArg>
+  SHARDCACHE_INTERNAL_INLINE EntrySpec spec_for(uint64_t hash,
+                                                const KeyArg& key,
+                                                const V& value,
+                                                const Duration* ttl) {
+    size_t weight = 1;
+    Duration of_value = Duration::forever();
+    const bool asks_ttl = ttl == nullptr && ttl_of_ != nullptr;
+    if (weigher_ != nullptr || asks_ttl) {
+      key_buffers_.with_key(key, [&](const K& object) {
+        if (weigher_ != nullptr) weight = weigher_(object, value);
+        if (asks_ttl) of_value = ttl_of_(object, value);
+      });
+    }
     const Duration life =
-        ttl != nullptr
-            ? *ttl
-            : lifetimes_.default_life(ttl_of_ == nullptr ? Duration::forever()
-                                                         : ttl_of_(key, value),
-                                      place.node_hash());
+        ttl != nullptr ? *ttl
+                       : lifetimes_.default_life(of_value, node_hash(hash));
     return {weight, life,
             lifetimes_.prepare(life) | (weight == 1 ? 0 : Weight::kBit)};
   }
 
-  template <class KeyArg, class ValueArg>
-  static typename StoredEntry::Ptr make_entry(const Place& place,
-                                              const Terms& terms, KeyArg&& key,
-                                              ValueArg&& value) {
-    auto entry = StoredEntry::make(place.node_hash(), terms.layout,
-                                   std::forward<KeyArg>(key),
-                                   std::forward<ValueArg>(value));
-    if (terms.weight != 1) entry->template part<Weight>().value = terms.weight;
-    return entry;
+  // See Change::frees_at_once.
+  bool frees_at_once() const noexcept {
+    return !StoredEntry::kNeedsDestructor && !reporter_.has_listener();
   }
 
  private:
@@ -171,7 +190,9 @@ class Store {
       Change change;
       shards_.clear(change);
       found = !change.removals.empty();
-      while (Node* node = change.removals.take()) StoredEntry::release(node);
+      while (Node* node = change.removals.take()) {
+        StoredEntry::release_retired(node);
+      }
     }
   }
 
@@ -184,7 +205,8 @@ class Store {
   Lifetimes lifetimes_;
   const decltype(Options<K, V>::weigher) weigher_;
   const decltype(Options<K, V>::ttl_of) ttl_of_;
-  const Reporter<K, V> reporter_;
+  KeyBuffers<K> key_buffers_;
+  const Reporter<K, V, Keys> reporter_;
   Runtime& runtime_ = runtime();
   const std::shared_ptr<Tether> tether_ = std::make_shared<Tether>();
 };
@@ -194,12 +216,22 @@ class Store {
 template <class S>
 class ReportedChange : public Change {
  public:
-  explicit ReportedChange(S& store) noexcept : store_(store) {}
+  explicit ReportedChange(S& store) noexcept : store_(store) {
+    frees_at_once = store.frees_at_once();
+  }
   ReportedChange(const ReportedChange&) = delete;
   ReportedChange& operator=(const ReportedChange&) = delete;
-  ~ReportedChange() {
-    if (!removals.empty())
-      store_.reporter().report(removals, store_.counters());
+  ~ReportedChange() { report(); }
+
+  SHARDCACHE_INTERNAL_INLINE void report() noexcept {
+    Counters& counters = store_.counters();
+    if (evictions != 0) {
+      counters.add(Counters::kEvictions, std::exchange(evictions, 0));
+    }
+    if (expirations != 0) {
+      counters.add(Counters::kExpirations, std::exchange(expirations, 0));
+    }
+    if (!removals.empty()) store_.reporter().report(removals, counters);
   }
 
  private:

@@ -24,6 +24,12 @@ inline Tick after(Tick start, Duration length) noexcept {
   return length.is_forever() || start > kNever - count ? kNever : start + count;
 }
 
+// Saturates. `length` is not negative.
+inline Tick before(Tick end, Duration length) noexcept {
+  const Tick count = length.to_chrono().count();
+  return length.is_forever() || end < kNoTime + count ? kNoTime : end - count;
+}
+
 }  // namespace shardcache::internal
 
 #endif  // SHARDCACHE_INTERNAL_TICK_H_

@@ -19,8 +19,7 @@
 namespace shardcache::internal {
 
 // One write to one key. Its owner calls open(), and then store() or erase(),
-// under one hold of the shard's lock, and finish() after it. It outlives the
-// lock, as it may destroy a value.
+// under one hold of the shard's lock, and finish() after it.
 template <class S>
 class Write {
  public:
@@ -28,139 +27,193 @@ class Write {
   using V = typename S::Value;
   using StoredEntry = typename S::StoredEntry;
 
-  // Such a value is as quick to copy under the lock as before it, and can be
-  // overwritten where it lies.
-  static constexpr bool kPlainValue = std::is_trivially_copyable_v<V> &&
-                                      std::is_move_assignable_v<V> &&
-                                      sizeof(V) <= kCacheLine;
+  Write(S& store, uint64_t hash, Change& change) noexcept
+      : store_(store), hash_(hash), change_(change) {}
 
-  Write(S& store, Change& change) noexcept : store_(store), change_(change) {}
-
-  // Builds the new entry ahead of the lock.
-  template <class KeyArg, class ValueArg>
-  SHARDCACHE_INTERNAL_INLINE StoredEntry& prepare(
-      const typename S::Place& place, const Terms& terms, KeyArg&& key,
-      ValueArg&& value) {
-    fresh_ = S::make_entry(place, terms, std::forward<KeyArg>(key),
-                           std::forward<ValueArg>(value));
-    return *fresh_;
-  }
-
-  // Finds what the write will displace. Returns the live entry, or null.
+  // Finds what the write will displace. Returns the live entry, or null. `life`
+  // is that of the value to be stored, if it is known.
   template <class Q>
-  SHARDCACHE_INTERNAL_INLINE StoredEntry* open(const Segment& segment,
-                                               uint32_t hash, const Q& key) {
-    change_.now = store_.lifetimes().now_if_timed();
-    old_ = store_.find(segment.index(), hash, key);
-    flight_ = store_.find_flight(segment, hash, key);
-    return old_ == nullptr || old_->is_expired(change_.now) ? nullptr : old_;
+  SHARDCACHE_INTERNAL_INLINE StoredEntry* open(
+      const Segment& segment, const Q& key,
+      Duration life = Duration::forever()) {
+    old_ = store_.find(segment, hash_, key);
+    flight_ = store_.find_flight(segment, hash_, key);
+    read_clock(segment, life);
+    return old_.entry == nullptr || old_.entry->is_expired(change_.now)
+               ? nullptr
+               : old_.entry;
   }
-  // The key's entry, live or not.
-  const Node* old() const noexcept { return old_; }
-  // The key's load, which a store or an erase invalidates.
-  Flight<K, V>* flight() const noexcept { return flight_; }
+  SHARDCACHE_INTERNAL_INLINE void read_clock(const Segment& segment,
+                                             Duration life) {
+    change_.now =
+        store_.lifetimes().now_for_write(segment.earliest_deadline(), life);
+  }
 
-  // Stores what prepare() built. Returns false, with the old value removed, if
-  // that cannot be stored.
-  SHARDCACHE_INTERNAL_INLINE bool store(Segment& segment, const Terms& terms) {
-    if (!is_storable(terms)) {
+  // The key's entry, live or not.
+  const typename S::Found& old() const noexcept { return old_; }
+
+  // Returns false, with the old value removed, if the new one cannot be stored.
+  template <class KeyArg, class ValueArg>
+  SHARDCACHE_INTERNAL_INLINE bool store(Segment& segment, const EntrySpec& spec,
+                                        KeyArg&& key, ValueArg&& value) {
+    if (ABSL_PREDICT_FALSE(!is_storable(spec))) {
       erase(segment, RemovalCause::kReplaced);
       return false;
     }
-    segment.reserve(old_, *fresh_, store_.evictor().order_kind());
-    invalidate(segment);
-    if (fresh_->is_timed()) {
-      store_.lifetimes().start(*fresh_, terms.life, change_.now);
-    }
-    stored_ = fresh_.release();
-    store_.evictor().store(segment, old_, stored_, change_);
-    return true;
-  }
-
-  // The same without prepare().
-  template <class KeyArg, class ValueArg>
-  SHARDCACHE_INTERNAL_INLINE bool store(Segment& segment,
-                                        const typename S::Place& place,
-                                        const Terms& terms, KeyArg&& key,
-                                        ValueArg&& value) {
-    if constexpr (kPlainValue) {
-      if (can_overwrite(terms)) {
-        old_->value = V(std::forward<ValueArg>(value));
-        invalidate(segment);
-        store_.touch(segment, *old_, kNoTime);
+    if constexpr (std::is_trivially_copyable_v<V>) {
+      if (can_overwrite(spec)) {
+        overwrite(segment, spec, value);
         return true;
       }
     }
-    prepare(place, terms, std::forward<KeyArg>(key),
-            std::forward<ValueArg>(value));
-    return store(segment, terms);
+    build(segment, spec, std::forward<KeyArg>(key),
+          std::forward<ValueArg>(value));
+    commit(segment, spec);
+    return true;
   }
+
+  // store() in two steps, for a caller that wants the entry even if it is not
+  // stored. After build() comes store_built() or discard_built().
+  template <class KeyArg, class ValueArg>
+  SHARDCACHE_INTERNAL_INLINE StoredEntry& build(Segment& segment,
+                                                const EntrySpec& spec,
+                                                KeyArg&& key,
+                                                ValueArg&& value) {
+    using Keys = typename S::Keys;
+    if (ABSL_PREDICT_FALSE(!segment.is_open())) {
+      segment.open(StoredEntry::type(), store_.evictor().order_kind());
+    }
+    fresh_ = segment.allocate(Keys::size_class(spec.layout, key));
+    auto* entry = ::new (segment.slab().pages().address(fresh_))
+        StoredEntry(node_hash(hash_), spec.layout);
+    PlaceGuard guard{segment.slab(), fresh_};
+    segment.reserve(old_.id, fresh_, node_hash(hash_), spec.layout);
+    entry->construct(
+        Keys::prepare(segment.slab(), fresh_, std::forward<KeyArg>(key),
+                      store_.reporter().has_listener()),
+        std::forward<ValueArg>(value));
+    guard.id = kNoNode;
+    if (spec.weight != 1) entry->template part<Weight>().value = spec.weight;
+    return *entry;
+  }
+  bool store_built(Segment& segment, const EntrySpec& spec) noexcept {
+    if (is_storable(spec)) {
+      commit(segment, spec);
+      return true;
+    }
+    discard_built(segment);
+    erase(segment, RemovalCause::kReplaced);
+    return false;
+  }
+  void discard_built(Segment& segment) noexcept {
+    change_.removals.discard(segment.slab().retire(fresh_));
+  }
+  NodeId built() const noexcept { return fresh_; }
 
   void erase(Segment& segment, RemovalCause cause) noexcept {
     invalidate(segment);
-    if (old_ != nullptr) store_.evictor().remove(segment, old_, cause, change_);
+    if (old_.entry != nullptr) {
+      store_.evictor().remove(segment, old_.id, cause, change_);
+    }
   }
 
   // Evicts what the write still owes.
-  void finish(const typename S::Place& place) {
-    if (change_.debt != 0) store_.shards().settle(place.hash, stored_, change_);
+  void finish() {
+    if (change_.debt != 0) store_.shards().settle(hash_, stored_, change_);
   }
 
  private:
-  bool is_storable(const Terms& terms) const noexcept {
-    return store_.evictor().admits(terms.weight) &&
-           !store_.lifetimes().is_stillborn(terms.life);
+  // Frees a place if building its entry throws.
+  struct PlaceGuard {
+    SHARDCACHE_INTERNAL_INLINE ~PlaceGuard() {
+      if (id != kNoNode) slab.free(id);
+    }
+    Slab& slab;
+    NodeId id;
+  };
+
+  bool is_storable(const EntrySpec& spec) const noexcept {
+    return store_.evictor().admits(spec.weight) &&
+           !store_.lifetimes().is_too_short(spec.life);
   }
 
   // Whether nobody could tell a new entry from the old one with a new value.
-  bool can_overwrite(const Terms& terms) const noexcept {
-    return old_ != nullptr && change_.now == kNoTime &&
-           old_->weight() == terms.weight && old_->is_unshared() &&
-           !store_.reporter().has_listener() && is_storable(terms);
+  SHARDCACHE_INTERNAL_INLINE bool can_overwrite(
+      const EntrySpec& spec) const noexcept {
+    const StoredEntry* old = old_.entry;
+    return old != nullptr && old->layout() == spec.layout &&
+           old->weight() == spec.weight && !old->is_expired(change_.now) &&
+           old->is_unshared() && !store_.reporter().has_listener();
   }
 
+  SHARDCACHE_INTERNAL_INLINE void overwrite(Segment& segment,
+                                            const EntrySpec& spec,
+                                            const V& value) noexcept {
+    StoredEntry& entry = *old_.entry;
+    entry.overwrite(value);
+    invalidate(segment);
+    store_.evictor().touch(segment, entry);
+    if (Node::is_timed(spec.layout)) {
+      const Tick was = entry.deadline();
+      store_.lifetimes().start(entry, spec.life, change_.now);
+      if (entry.deadline() < was) {
+        segment.note_deadline(old_.id, entry.deadline());
+      }
+    }
+    if (ABSL_PREDICT_FALSE(segment.earliest_deadline() <= change_.now)) {
+      store_.evictor().clean_up(segment, change_);
+    }
+  }
+
+  SHARDCACHE_INTERNAL_INLINE void commit(Segment& segment,
+                                         const EntrySpec& spec) noexcept {
+    invalidate(segment);
+    stored_ = &segment.node(fresh_);
+    if (Node::is_timed(spec.layout)) {
+      store_.lifetimes().start(*stored_, spec.life, change_.now);
+    }
+    store_.evictor().store(segment, old_.id, fresh_, change_);
+  }
+
+  // The key's load, if it has one, will not be stored.
   void invalidate(Segment& segment) noexcept {
-    if (flight_ != nullptr) segment.remove_load(flight_);
+    if (flight_ != nullptr) segment.remove_load(hash_, flight_);
   }
 
   S& store_;
+  const uint64_t hash_;
   Change& change_;
-  StoredEntry* old_ = nullptr;
+  typename S::Found old_;
   Flight<K, V>* flight_ = nullptr;
-  typename StoredEntry::Ptr fresh_;
+  NodeId fresh_ = kNoNode;
   Node* stored_ = nullptr;
 };
 
 enum class IfPresent { kReplace, kKeep };
 
-// `ttl` is the put's own, or null.
-template <IfPresent kIfPresent, class S>
-bool put(S& store, typename S::Key&& key, typename S::Value&& value,
+// `key` is a K, or a std::string_view if the store keeps text. `ttl` is the
+// put's own, or null.
+template <IfPresent kIfPresent, class S, class KeyArg>
+bool put(S& store, KeyArg&& key, typename S::Value&& value,
          const Duration* ttl) {
   ReportedChange change(store);
-  Write write(store, change);
   const CallScope scope(&store);
   auto place = store.locate(key);
-  Terms terms = store.terms_for(place, key, value, ttl);
+  Write write(store, place.hash, change);
+  EntrySpec spec = store.spec_for(place.hash, key, value, ttl);
   Shard<typename S::Lock>& shard = place.shard;
-  bool stored = false;
-  if constexpr (Write<S>::kPlainValue) {
+  {
     WriteLock lock(shard);
-    const auto* live = write.open(shard.segment, place.node_hash(), key);
-    if (kIfPresent == IfPresent::kKeep && live != nullptr) return false;
-    stored = write.store(shard.segment, place, terms, std::move(key),
-                         std::move(value));
-  } else {
-    const auto& fresh =
-        write.prepare(place, terms, std::move(key), std::move(value));
-    const WriteLock lock(shard);
-    const auto* live = write.open(shard.segment, fresh.hash(), fresh.key);
-    if (kIfPresent == IfPresent::kKeep && live != nullptr) return false;
-    stored = write.store(shard.segment, terms);
+    const auto* live = write.open(shard.segment, key, spec.life);
+    if ((kIfPresent == IfPresent::kKeep && live != nullptr) ||
+        !write.store(shard.segment, spec, std::forward<KeyArg>(key),
+                     std::move(value))) {
+      return false;
+    }
   }
-  if (stored) store.counters().add(Counters::kPuts);
-  write.finish(place);
-  return stored;
+  store.counters().add(Counters::kPuts);
+  write.finish();
+  return true;
 }
 
 // Builds function(current) in the empty `out`, with no temporary to destroy.
@@ -180,27 +233,26 @@ std::optional<typename S::Value> compute(S& store, const typename S::Key& key,
   // Lies in the caller's place, so no copy can throw after the change.
   std::optional<typename S::Value> result;
   ReportedChange change(store);
-  Write write(store, change);
   const CallScope scope(&store);
   const auto place = store.locate(key);
+  Write write(store, place.hash, change);
+  bool stored = false;
   {
     Shard<typename S::Lock>& shard = place.shard;
     const WriteLock lock(shard);
-    const auto* live = write.open(shard.segment, place.node_hash(), key);
+    const auto* live = write.open(shard.segment, key);
     call_into(result, function,
-              live == nullptr ? nullptr : std::addressof(live->value));
+              live == nullptr ? nullptr : std::addressof(live->value()));
     if (result.has_value()) {
-      const Terms terms = store.terms_for(place, key, *result, nullptr);
-      change.now = store.lifetimes().now_if_timed();
-      if (write.store(shard.segment, place, terms, key,
-                      std::as_const(*result))) {
-        store.counters().add(Counters::kPuts);
-      }
+      const EntrySpec spec = store.spec_for(place.hash, key, *result, nullptr);
+      write.read_clock(shard.segment, spec.life);
+      stored = write.store(shard.segment, spec, key, std::as_const(*result));
     } else {
       write.erase(shard.segment, RemovalCause::kErased);
     }
   }
-  write.finish(place);
+  if (stored) store.counters().add(Counters::kPuts);
+  write.finish();
   return result;
 }
 
@@ -209,13 +261,13 @@ std::optional<typename S::Value> compute(S& store, const typename S::Key& key,
 template <class S, class Q>
 bool erase(S& store, const Q& key, const Node* only = nullptr) {
   ReportedChange change(store);
-  Write write(store, change);
   const CallScope scope(&store);
   const auto place = store.locate(key);
+  Write write(store, place.hash, change);
   Shard<typename S::Lock>& shard = place.shard;
   const WriteLock lock(shard);
-  const Node* live = write.open(shard.segment, place.node_hash(), key);
-  if (only != nullptr && write.old() != only) return false;
+  const Node* live = write.open(shard.segment, key);
+  if (only != nullptr && write.old().entry != only) return false;
   write.erase(shard.segment, RemovalCause::kErased);
   return live != nullptr;
 }
