@@ -1,5 +1,6 @@
 #include "src/parking_lot.h"
 
+#include <cstddef>
 #include <cstdint>
 #include <mutex>
 #include <utility>
@@ -8,58 +9,59 @@
 
 namespace shardcache::internal {
 
-void ParkingLot::Queue::push(Sleeper* sleeper) {
-  sleeper->next = nullptr;
-  (back_ == nullptr ? front_ : back_->next) = sleeper;
-  back_ = sleeper;
+ParkingLot::Queue::Queue(ParkingLot& lot, uintptr_t key) noexcept
+    : key_(key),
+      bucket_(
+          lot.buckets_[static_cast<size_t>(mix(key) >> 32) % kParkingBuckets]),
+      lock_(bucket_.mutex) {}
+
+ParkingLot::Queue::~Queue() {
+  if (to_wake_ == nullptr) return;
+  lock_.unlock();
+  to_wake_->set();
 }
 
-ParkingLot::Queue ParkingLot::Queue::extract(
-    absl::FunctionRef<bool(const Sleeper&)> matches) {
-  Queue extracted;
-  for (Sleeper* rest = std::exchange(*this, Queue()).front_; rest != nullptr;) {
-    Sleeper* sleeper = std::exchange(rest, rest->next);
-    (matches(*sleeper) ? extracted : *this).push(sleeper);
+void ParkingLot::Queue::push(Waiter& waiter) noexcept {
+  Waiter*& first = *link();
+  if (first == nullptr) {
+    first = &waiter;
+    waiter.key = key_;
+    waiter.next_queue = nullptr;
+  } else {
+    first->last->next = &waiter;
   }
-  return extracted;
+  first->last = &waiter;
+  waiter.next = nullptr;
 }
 
-bool ParkingLot::park(Sleeper& sleeper,
-                      absl::FunctionRef<bool()> must_wait) noexcept {
-  {
-    Bucket& bucket = bucket_of(sleeper.key);
-    const std::lock_guard lock(bucket.mutex);
-    if (!must_wait()) return false;
-    bucket.sleepers.push(&sleeper);
+void ParkingLot::Queue::pop() noexcept {
+  Waiter*& first = *link();
+  Waiter* second = first->next;
+  if (second == nullptr) {
+    first = first->next_queue;
+    return;
   }
-  return sleeper.woken.wait();
+  second->key = key_;
+  second->last = first->last;
+  second->next_queue = first->next_queue;
+  first = second;
 }
 
-void ParkingLot::wake(uintptr_t key,
-                      absl::FunctionRef<Queue(Queue&)> choose) noexcept {
-  Queue chosen;
-  {
-    Bucket& bucket = bucket_of(key);
-    const std::lock_guard lock(bucket.mutex);
-    Queue sleepers = bucket.sleepers.extract(
-        [key](const Sleeper& sleeper) { return sleeper.key == key; });
-    chosen = choose(sleepers);
-    for (Sleeper* rest = sleepers.front(); rest != nullptr;) {
-      bucket.sleepers.push(std::exchange(rest, rest->next));
-    }
-  }
-  // A sleeper is gone once woken, so its link is read first.
-  for (Sleeper* rest = chosen.front(); rest != nullptr;) {
-    std::exchange(rest, rest->next)->woken.set();
-  }
+void ParkingLot::Queue::wake_front() noexcept {
+  to_wake_ = std::exchange(front()->woken, nullptr);
 }
 
-void ParkingLot::wake_all(uintptr_t key) noexcept {
-  wake(key, [](Queue& sleepers) { return std::exchange(sleepers, Queue()); });
+void ParkingLot::Queue::sleep(Waiter& waiter) noexcept {
+  Event woken;
+  waiter.woken = &woken;
+  lock_.unlock();
+  woken.wait();
 }
 
-ParkingLot::Bucket& ParkingLot::bucket_of(uintptr_t key) noexcept {
-  return buckets_[static_cast<size_t>(mix(key) >> 32) % kParkingBuckets];
+ParkingLot::Waiter** ParkingLot::Queue::link() const noexcept {
+  Waiter** link = &bucket_.queues;
+  while (*link != nullptr && (*link)->key != key_) link = &(*link)->next_queue;
+  return link;
 }
 
 }  // namespace shardcache::internal

@@ -3,8 +3,8 @@
 
 #include <array>
 #include <cstdint>
+#include <mutex>
 
-#include "absl/functional/function_ref.h"
 #include "shardcache/internal/event.h"
 #include "shardcache/internal/sync.h"
 
@@ -14,46 +14,63 @@ namespace shardcache::internal {
 // lock small, and lets a thread wake others without touching a lock that it
 // has released and that may already be destroyed.
 class ParkingLot {
+  struct Bucket;
+
  public:
-  // Lives on the sleeping thread's stack.
-  struct Sleeper {
-    uintptr_t key = 0;
+  // Lives on the waiting thread's stack. While it is in a queue, the mutex of
+  // that queue's bucket guards it.
+  struct Waiter {
     bool wants_exclusive = false;
-    int losses = 0;        // Times that it was woken and beaten to the lock.
-    bool granted = false;  // Set by the waker: the sleeper now holds the lock.
-    Sleeper* next = nullptr;
-    Event woken;
+    bool starves = false;  // The next unlock is to hand it the lock.
+    bool granted = false;  // Set by the waker: the waiter now holds the lock.
+
+    // The rest is the Queue's.
+    Event* woken = nullptr;  // Null while the thread is awake.
+    Waiter* next = nullptr;
+    // A queue's first waiter holds these for all of it.
+    uintptr_t key = 0;
+    Waiter* last = nullptr;
+    Waiter* next_queue = nullptr;
   };
 
-  // Sleepers linked through `next`, earliest first.
+  // The waiters of one key, earliest first. It holds their bucket's mutex from
+  // its construction until sleep() or its destruction, so no wake-up falls
+  // between a thread's decision to sleep and its sleep. No call takes longer
+  // for a longer queue.
   class Queue {
    public:
-    Sleeper* front() const { return front_; }
-    void push(Sleeper* sleeper);
-    // Moves the sleepers that match into a new queue.
-    Queue extract(absl::FunctionRef<bool(const Sleeper&)> matches);
+    Queue(ParkingLot& lot, uintptr_t key) noexcept;
+    Queue(const Queue&) = delete;
+    Queue& operator=(const Queue&) = delete;
+    ~Queue();
+
+    Waiter* front() const noexcept { return *link(); }
+    void push(Waiter& waiter) noexcept;
+    void pop() noexcept;
+
+    // Wakes the first waiter, which must be asleep, once the mutex is free. The
+    // waiter stays in the queue.
+    void wake_front() noexcept;
+
+    // Returns when `waiter`, which is in this queue, has been woken. The Queue
+    // cannot be used afterwards.
+    void sleep(Waiter& waiter) noexcept;
 
    private:
-    Sleeper* front_ = nullptr;
-    Sleeper* back_ = nullptr;
+    // The link to this key's first waiter, or the null that ends the bucket.
+    Waiter** link() const noexcept;
+
+    const uintptr_t key_;
+    Bucket& bucket_;
+    std::unique_lock<PlainMutex> lock_;
+    Event* to_wake_ = nullptr;
   };
-
-  // Sleeps if `must_wait` says so, and returns what it said. It runs under the
-  // same mutex as wake()'s `choose`, so no wake-up falls between the two.
-  bool park(Sleeper& sleeper, absl::FunctionRef<bool()> must_wait) noexcept;
-
-  // Gives `choose` the sleepers of `key`. Those that it extracts and returns
-  // are woken; the rest sleep on.
-  void wake(uintptr_t key, absl::FunctionRef<Queue(Queue&)> choose) noexcept;
-  void wake_all(uintptr_t key) noexcept;
 
  private:
   struct alignas(kCacheLine) Bucket {
     PlainMutex mutex;
-    Queue sleepers;  // Guarded by mutex.
+    Waiter* queues = nullptr;  // The first waiter of each. Guarded by mutex.
   };
-
-  Bucket& bucket_of(uintptr_t key) noexcept;
 
   std::array<Bucket, kParkingBuckets> buckets_{};
 };

@@ -1,8 +1,6 @@
 #ifndef SHARDCACHE_SRC_RUNTIME_H_
 #define SHARDCACHE_SRC_RUNTIME_H_
 
-#include <cstddef>
-
 #include "shardcache/internal/threads.h"
 #include "src/parking_lot.h"
 #include "src/wait_graph.h"
@@ -19,8 +17,6 @@ struct Runtime {
   ParkingLot parking;
   WaitGraph waits;
 };
-
-static_assert(offsetof(Runtime, threads) == 0, "is_slot_of() relies on it");
 
 }  // namespace shardcache::internal
 

@@ -20,6 +20,7 @@ struct Enrollment {
     me.runtime->threads.return_number(me.number);
     me.runtime = nullptr;
     me.slot = nullptr;
+    me.preferred_slot = nullptr;
   }
 };
 
@@ -65,10 +66,13 @@ void ThreadRegistry::return_number(uint32_t number) noexcept {
                                        kSeqCst);
 }
 
-uint32_t ThreadRegistry::find_reader(uintptr_t lock,
+uint32_t ThreadRegistry::find_reader(uintptr_t lock, uint32_t groups,
                                      uint32_t from) const noexcept {
   const uint32_t words = words_used_.load(kSeqCst);
-  uint64_t wanted = ~uint64_t{0} << from % kWordBits;
+  static_assert(kWordBits % kGroups == 0);
+  constexpr uint64_t kFirstGroup = ~uint64_t{0} / ((1U << kGroups) - 1);
+  const uint64_t members = kFirstGroup * groups;
+  uint64_t wanted = members & ~uint64_t{0} << from % kWordBits;
   for (uint32_t word = from / kWordBits; word < words; ++word) {
     for (uint64_t bits = taken_[word].load(kSeqCst) & wanted; bits != 0;
          bits &= bits - 1) {
@@ -76,7 +80,7 @@ uint32_t ThreadRegistry::find_reader(uintptr_t lock,
           word * kWordBits + static_cast<uint32_t>(absl::countr_zero(bits));
       if ((slots_[number].lock.load(kSeqCst) | 1) == (lock | 1)) return number;
     }
-    wanted = ~uint64_t{0};
+    wanted = members;
   }
   return kCapacity;
 }

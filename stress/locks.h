@@ -12,10 +12,33 @@
 #include "stress/crew.h"
 #include "stress/random.h"
 
+namespace shardcache::internal {
+
+struct SharedMutexTestPeer {
+  static uint64_t word(const SharedMutex& mutex) {
+    return mutex.state_.load(kRelaxed);
+  }
+  static bool is_biased(const SharedMutex& mutex) {
+    return (word(mutex) & SharedMutex::kBias) != 0;
+  }
+  // The groups of threads whose slots a writer would scan.
+  static uint32_t open_groups(const SharedMutex& mutex) {
+    return SharedMutex::open_groups(word(mutex));
+  }
+  // Leaves so little of a bias that the next write ends it.
+  static void wear_out_bias(SharedMutex& mutex) {
+    mutex.state_.fetch_and(~SharedMutex::kBias | SharedMutex::kOneBias);
+    mutex.state_.fetch_or(SharedMutex::kOneBias);
+  }
+};
+
+}  // namespace shardcache::internal
+
 namespace shardcache::stress {
 
+using LockPeer = internal::SharedMutexTestPeer;
+
 // Whether this thread holds `mutex` in its reader slot, and not in the count.
-// The tests' only look inside the lock.
 inline bool is_held_in_slot(const SharedMutex& mutex) {
   const internal::ReaderSlot* slot = internal::this_thread.slot;
   return slot != nullptr &&
@@ -23,31 +46,31 @@ inline bool is_held_in_slot(const SharedMutex& mutex) {
              reinterpret_cast<uintptr_t>(&mutex);
 }
 
-// Takes a read to find out.
-inline bool is_biased(SharedMutex& mutex) {
+// Takes a read, and returns whether it was in the slot.
+inline bool reads_in_slot(SharedMutex& mutex) {
   const std::shared_lock lock(mutex);
   return is_held_in_slot(mutex);
 }
 
-// These return how many reads or writes it took.
-inline int read_until_biased(SharedMutex& mutex) {
-  // Two in a row, since a thread that expects no bias still tries its slot on
-  // the reads that it samples.
-  int reads = 0;
-  for (int in_a_row = 0; in_a_row < 2 && reads < 1'000'000; ++reads) {
-    in_a_row = is_biased(mutex) ? in_a_row + 1 : 0;
-  }
-  EXPECT_LT(reads, 1'000'000) << "reads do not bias the lock";
-  return reads;
+// Takes the few reads after which a new thread uses its slot, if the lock is
+// biased.
+inline void turn_to_slot(SharedMutex& mutex) {
+  for (int read = 0; read < 3; ++read) reads_in_slot(mutex);
 }
-inline int write_until_unbiased(SharedMutex& mutex) {
+
+inline void read_until_biased(SharedMutex& mutex) {
+  int reads = 0;
+  while (!reads_in_slot(mutex) && reads < 1'000'000) ++reads;
+  EXPECT_LT(reads, 1'000'000) << "reads do not bias the lock";
+}
+
+inline void write_until_unbiased(SharedMutex& mutex) {
   int writes = 0;
-  for (; is_biased(mutex) && writes < 100'000; ++writes) {
+  for (; LockPeer::is_biased(mutex) && writes < 100'000; ++writes) {
     mutex.lock();
     mutex.unlock();
   }
   EXPECT_LT(writes, 100'000) << "writes do not end the lock's bias";
-  return writes;
 }
 
 // A lock with data that shows when it fails to exclude.
@@ -105,6 +128,7 @@ inline void destroy_after_last_unlock(Crew& crew, int threads, bool biased) {
     SharedMutex& mutex = guarded->mutex;
     if (thread != 0) {
       const bool writes = thread % 3 == 0;
+      if (biased) turn_to_slot(mutex);
       writes ? mutex.lock() : mutex.lock_shared();
       arrived.fetch_add(1, std::memory_order_relaxed);
       guarded->touch(writes, /*yields=*/true);

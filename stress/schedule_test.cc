@@ -43,8 +43,8 @@ uint64_t setting(const char* name, uint64_t otherwise) {
 // The library keeps notes for each thread, which would carry from one run into
 // the next.
 void on_new_thread(absl::FunctionRef<void()> work) {
-  SharedMutex mutex;
-  is_biased(mutex);  // The first thread of all takes extra steps to enroll.
+  // The first thread of all takes extra steps to enroll.
+  internal::enroll_this_thread();
   boost::thread([&] { work(); }).join();
 }
 
@@ -164,42 +164,17 @@ TEST(SchedulerTest, OnlySequentialConsistencyKeepsAStoreBeforeALoad) {
 
 enum class Start { kCounted, kAboutToBias, kBiased, kAboutToUnbias };
 
-// Unlike is_biased(), this cannot itself start the bias.
-bool has_bias(SharedMutex& mutex) {
-  const std::shared_lock look(mutex, std::try_to_lock);
-  return is_held_in_slot(mutex);
-}
-
-// Returns how many it took: `most`, unless the bias comes or goes before.
-template <template <class> class Lock>
-int lock_until_bias_changes(SharedMutex& mutex, int most = 1'000'000) {
-  const bool had_bias = has_bias(mutex);
-  int count = 0;
-  for (; count < most && has_bias(mutex) == had_bias; ++count) {
-    const Lock<SharedMutex> lock(mutex);
-  }
-  return count;
-}
-
-// Called first thing on a new thread.
 void bring_to(Start start, SharedMutex& mutex) {
-  static int reads = 0;
-  static int writes = 0;
-  if (reads == 0) {
-    // Nested in its own, so that the caller's thread stays new.
-    boost::thread([] {
-      SharedMutex twin;
-      reads = lock_until_bias_changes<std::shared_lock>(twin);
-      writes = lock_until_bias_changes<std::unique_lock>(twin);
-    }).join();
+  if (start == Start::kAboutToBias) {
+    SharedMutex twin;
+    // The lock stays one read behind its twin.
+    for (reads_in_slot(twin); !LockPeer::is_biased(twin); reads_in_slot(twin)) {
+      reads_in_slot(mutex);
+    }
+  } else if (start != Start::kCounted) {
+    read_until_biased(mutex);
   }
-  if (start == Start::kCounted) return;
-  const bool biased = start != Start::kAboutToBias;
-  lock_until_bias_changes<std::shared_lock>(mutex, biased ? reads : reads - 1);
-  if (start == Start::kAboutToUnbias) {
-    lock_until_bias_changes<std::unique_lock>(mutex, writes - 2);
-  }
-  EXPECT_EQ(has_bias(mutex), biased);
+  if (start == Start::kAboutToUnbias) LockPeer::wear_out_bias(mutex);
 }
 
 // Returns whether the lock is biased afterwards.
@@ -209,13 +184,20 @@ bool contend(Start start, Scheduler& scheduler, Random& random) {
   const uint32_t writes_one_in = random.among({2, 3});
   // Threads end at different times, so their slots pass to those that start
   // late.
+  SharedMutex other;
+  read_until_biased(other);
   scheduler.run(random.among({2, 3, 3, 5}), [&](int) {
+    // Most threads try their slots first, whether or not this lock is biased.
+    if (!random.one_in(4)) turn_to_slot(other);
+    if (random.one_in(2)) reads_in_slot(guarded.mutex);
     for (uint32_t uses = 1 + random.below(4); uses > 0; --uses) {
       guarded.use(random, writes_one_in, /*yields_one_in=*/2);
     }
   });
+  const bool biased = LockPeer::is_biased(guarded.mutex);
+  EXPECT_TRUE(biased || LockPeer::open_groups(guarded.mutex) == 0);
   EXPECT_TRUE(std::unique_lock(guarded.mutex, std::try_to_lock).owns_lock());
-  return has_bias(guarded.mutex);
+  return biased;
 }
 
 // Some runs must end with the bias as given, to show that they got there.
@@ -242,6 +224,7 @@ TEST(LockScheduleTest, Nested) {
     if (random.one_in(2)) read_until_biased(outer.mutex);
     read_until_biased(inner.mutex);
     scheduler.run(3, [&](int) {
+      turn_to_slot(random.one_in(2) ? outer.mutex : inner.mutex);
       {
         const std::shared_lock lock(outer.mutex);
         inner.use(random, /*writes_one_in=*/3, /*yields_one_in=*/2);
@@ -256,6 +239,27 @@ TEST(LockScheduleTest, DestroyedStraightAfterUnlock) {
   explore(200, [](Scheduler& scheduler, Random& random) {
     const bool biased = random.one_in(2);
     destroy_after_last_unlock(scheduler, random.among({2, 3, 4}), biased);
+  });
+}
+
+// Writers hold the lock for long, so the queue fills, and its threads lose and
+// are handed the lock.
+TEST(LockScheduleTest, LongQueue) {
+  explore(200, [](Scheduler& scheduler, Random& random) {
+    Guarded<SharedMutex> guarded(scheduler);
+    scheduler.run(6, [&](int) {
+      for (int use = 0; use < 4; ++use) {
+        if (random.one_in(2)) {
+          const std::shared_lock lock(guarded.mutex);
+          guarded.touch(/*writes=*/false, /*yields=*/true);
+          continue;
+        }
+        const std::unique_lock lock(guarded.mutex);
+        for (int i = 0; i < 8; ++i) {
+          guarded.touch(/*writes=*/true, /*yields=*/true);
+        }
+      }
+    });
   });
 }
 

@@ -11,10 +11,13 @@
 #include <boost/thread/thread.hpp>
 #include <cstdint>
 #include <fstream>
+#include <functional>
 #include <mutex>
 #include <shared_mutex>
 #include <string>
+#include <vector>
 
+#include "absl/functional/function_ref.h"
 #include "gtest/gtest.h"
 #include "stress/crew.h"
 #include "stress/locks.h"
@@ -107,11 +110,13 @@ class SharedMutexTest : public testing::TestWithParam<bool> {
   }
 
   // Returns once the thread sleeps in the kernel, waiting for the lock.
-  boost::thread start_waiter(bool writes) {
+  boost::thread start_waiter(
+      bool writes, const std::function<void()>& inside = [] {}) {
     std::atomic<pid_t> id{0};
-    boost::thread waiter([this, writes, &id] {
+    boost::thread waiter([this, writes, inside, &id] {
       id = gettid();
       hold(writes);
+      inside();
       guarded_.touch(writes, /*yields=*/false);
       release(writes);
     });
@@ -159,6 +164,32 @@ TEST_P(SharedMutexTest, WaitersSleepBehindAWriterAndAllWake) {
   mutex_.unlock();
   crew_.run(waiters.size(), [&](int i) { waiters[i].join(); });
   EXPECT_EQ(guarded_.version(), 2U);
+}
+
+// Each is woken by the one before, which must not wait for its own unlock.
+TEST_P(SharedMutexTest, ReadersThatSleptHoldItSideBySide) {
+  constexpr int kReaders = 8;
+  boost::barrier all_inside(kReaders);
+  mutex_.lock();
+  std::vector<boost::thread> readers(kReaders);
+  for (boost::thread& reader : readers) {
+    reader = start_waiter(false, [&] { all_inside.wait(); });
+  }
+  mutex_.unlock();
+  crew_.run(kReaders, [&](int i) { readers[i].join(); });
+}
+
+// A thread that was woken out of turn would race the others for the lock.
+TEST_P(SharedMutexTest, SleepingWritersAreWokenOneAtATimeInOrder) {
+  constexpr int kWriters = 32;
+  mutex_.lock();
+  std::vector<boost::thread> writers(kWriters);
+  for (uint64_t i = 0; i < kWriters; ++i) {
+    writers[i] =
+        start_waiter(true, [this, i] { EXPECT_EQ(guarded_.version(), i); });
+  }
+  mutex_.unlock();
+  crew_.run(kWriters, [&](int i) { writers[i].join(); });
 }
 
 TEST_P(SharedMutexTest, WriterSleepsBehindAReaderAndHoldsNewOnesBack) {
@@ -216,7 +247,7 @@ INSTANTIATE_TEST_SUITE_P(Starting, SharedMutexTest, testing::Bool(),
 TEST(BiasTest, ComesAndGoesWhileOthersReadAndWrite) {
   FreeCrew crew;
   Guarded<SharedMutex> guarded(crew);
-  EXPECT_FALSE(is_biased(guarded.mutex));
+  EXPECT_FALSE(LockPeer::is_biased(guarded.mutex));
   std::atomic<bool> over{false};
   crew.run(3, [&](int thread) {
     Random random(test::seed() * 100 + thread);
@@ -235,10 +266,67 @@ TEST(BiasTest, ComesAndGoesWhileOthersReadAndWrite) {
   });
 }
 
+// Returns how many of 100,000 calls were reads in the slot.
+int slot_reads_among_writes(uint32_t writes_one_in) {
+  SharedMutex mutex;
+  Random random(1);
+  int in_slot = 0;
+  for (int call = 0; call < 100'000; ++call) {
+    if (random.one_in(writes_one_in)) {
+      const std::unique_lock lock(mutex);
+    } else if (reads_in_slot(mutex)) {
+      ++in_slot;
+    }
+  }
+  return in_slot;
+}
+
+TEST(BiasTest, NeverStartsUnderCommonWrites) {
+  EXPECT_EQ(slot_reads_among_writes(4), 0);
+  EXPECT_EQ(slot_reads_among_writes(8), 0);
+}
+
+// Runs `check` while `count` other threads, each with a slot, sit idle.
+void beside_idle_threads(int count, absl::FunctionRef<void()> check) {
+  boost::barrier step(count + 1);
+  test::run_threads(count + 1, [&](int thread) {
+    internal::enroll_this_thread();
+    step.wait();
+    if (thread == 0) check();
+    step.wait();
+  });
+}
+
+TEST(BiasTest, HoldsUnderAFewWritesBesideManyThreads) {
+  beside_idle_threads(64,
+                      [] { EXPECT_GT(slot_reads_among_writes(400), 90'000); });
+}
+
+TEST(BiasTest, AWriterScansOnlyTheGroupsThatHaveRead) {
+  beside_idle_threads(64, [] {
+    BiasedMutex mutex;
+    EXPECT_EQ(
+        LockPeer::open_groups(mutex),
+        1U << internal::this_thread.number % internal::ThreadRegistry::kGroups);
+    write_until_unbiased(mutex);
+    EXPECT_EQ(LockPeer::open_groups(mutex), 0U);
+  });
+}
+
+TEST(BiasTest, AFailedTryLockDoesNotHideAReaderFromTheNextWriter) {
+  BiasedMutex mutex;
+  LockPeer::wear_out_bias(mutex);
+  const std::shared_lock lock(mutex);
+  ASSERT_TRUE(is_held_in_slot(mutex));
+  EXPECT_FALSE(another_thread_gets<std::unique_lock>(mutex));
+  EXPECT_FALSE(another_thread_gets<std::unique_lock>(mutex));
+}
+
 TEST(BiasTest, ShortLivedThreadsPassTheirSlotsOn) {
   FreeCrew crew;
   Guarded<BiasedMutex> guarded(crew);
   const auto read = [&] {
+    turn_to_slot(guarded.mutex);
     const std::shared_lock lock(guarded.mutex);
     guarded.touch(/*writes=*/false, /*yields=*/false);
     EXPECT_TRUE(is_held_in_slot(guarded.mutex));
@@ -258,6 +346,7 @@ TEST(BiasTest, MoreThreadsThanSlots) {
   boost::barrier all_inside(kThreads);
   std::atomic<int> in_slots{0};
   test::run_threads(kThreads, [&](int) {
+    turn_to_slot(guarded.mutex);
     {
       const std::shared_lock lock(guarded.mutex);
       if (is_held_in_slot(guarded.mutex)) ++in_slots;

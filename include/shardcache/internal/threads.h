@@ -21,7 +21,7 @@ Runtime& runtime() noexcept;
 // Holds the address of the SharedMutex that its thread is reading under, or 0.
 // Two lines wide, as some processors fetch lines in pairs.
 struct alignas(2 * kCacheLine) ReaderSlot {
-  Atomic<uintptr_t> lock{0};  // Ordering: see SharedMutex::enter_slot.
+  Atomic<uintptr_t> lock{0};  // Ordering: see SharedMutex::fill_slot.
 };
 
 // One thread's own data. It has no constructor or destructor to run, so it is
@@ -35,13 +35,16 @@ struct ThreadState {
   uint32_t number;
   bool has_enrolled;
 
-  // SharedMutex's notes.
-  // How many more of its recent reads found a lock unbiased than biased.
-  int32_t unbiased_lead;
-  // The reads until one is sampled: those that go straight for the slot, and
-  // the others.
-  int32_t quick_reads;
-  int32_t reads_to_sample;
+  // The rest, but for `scope`, is SharedMutex's.
+  // The counted reads in a row that found their lock biased.
+  uint8_t biased_reads;
+  // How many more reads may fail in the slot before the thread gives it up.
+  uint8_t slot_failures_left;
+  // `slot` while reads try that first, and null while they go to the count.
+  ReaderSlot* preferred_slot;
+  // The bits of a lock's word that keep this thread out of its slot. Set before
+  // preferred_slot is.
+  uint64_t slot_blockers;
   uintptr_t last_awaited;  // A lock's address, only compared.
 
   const CheckedScope* scope;  // The innermost, or null.
@@ -64,6 +67,9 @@ void enroll_this_thread() noexcept;
 class ThreadRegistry {
  public:
   static constexpr uint32_t kCapacity = 1024;
+  // A thread's group is its number modulo this. A set of groups has a bit for
+  // each.
+  static constexpr uint32_t kGroups = 16;
 
   // Returns kCapacity if all are taken.
   uint32_t take_number() noexcept;
@@ -71,9 +77,10 @@ class ThreadRegistry {
 
   ReaderSlot& slot(uint32_t number) noexcept { return slots_[number]; }
 
-  // The first number from `from` on whose slot holds `lock`, ignoring the
-  // slot's lowest bit, or kCapacity.
-  uint32_t find_reader(uintptr_t lock, uint32_t from) const noexcept;
+  // The first number from `from` on that is in one of `groups` and whose slot
+  // holds `lock`, ignoring the slot's lowest bit, or kCapacity.
+  uint32_t find_reader(uintptr_t lock, uint32_t groups,
+                       uint32_t from) const noexcept;
 
   uint32_t live_threads() const noexcept { return live_.load(kRelaxed); }
 
@@ -90,15 +97,6 @@ class ThreadRegistry {
   Atomic<uint32_t> live_{0};  // Relaxed: only feeds an estimate.
   std::array<ReaderSlot, kCapacity> slots_{};
 };
-
-// Whether `slot`, which may be null, is in the registry that a Runtime begins
-// with. Comparing addresses spares every hit a load.
-inline bool is_slot_of(const Runtime* runtime,
-                       const ReaderSlot* slot) noexcept {
-  return reinterpret_cast<uintptr_t>(slot) -
-             reinterpret_cast<uintptr_t>(runtime) <
-         sizeof(ThreadRegistry);
-}
 
 // The number of processors, at least 1.
 uint32_t processor_count() noexcept;
