@@ -3,6 +3,8 @@
 #include <chrono>
 #include <mutex>
 
+#include "src/platform.h"
+
 namespace shardcache::internal {
 
 void Event::set() noexcept {
@@ -18,6 +20,7 @@ bool Event::is_set() noexcept {
 }
 
 bool Event::wait(Duration timeout) noexcept {
+  const DeferCancellation defer;
   const auto happened = [this] { return set_; };
   std::unique_lock lock(mutex_);
   if (timeout <= Duration()) return set_;

@@ -21,7 +21,8 @@ class Event {
  public:
   void set() noexcept;
   bool is_set() noexcept;
-  // Returns false if `timeout`, in real time, passes first.
+  // Returns false if `timeout`, in real time, passes first. It is not a pthread
+  // cancellation point.
   bool wait(Duration timeout = Duration::forever()) noexcept;
 
  private:

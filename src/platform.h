@@ -1,0 +1,41 @@
+// What the library needs of the system beyond standard C++.
+
+#ifndef SHARDCACHE_SRC_PLATFORM_H_
+#define SHARDCACHE_SRC_PLATFORM_H_
+
+#if defined(__GNUC__) && (defined(__unix__) || defined(__APPLE__))
+
+#include <pthread.h>
+
+#define SHARDCACHE_INTERNAL_POSIX
+
+// A function so marked runs before the static initialisers of the program or
+// shared object that holds it, or after its static destructors. Unlike a
+// function-local static, it cannot be half done when a user of a cache forks.
+#define SHARDCACHE_INTERNAL_AT_LOAD __attribute__((constructor(101)))
+#define SHARDCACHE_INTERNAL_AT_UNLOAD __attribute__((destructor(101)))
+
+#endif
+
+namespace shardcache::internal {
+
+// While one lives, pthread_cancel() of this thread stays pending. Cancellation
+// unwinds the stack, which in a noexcept function would abort the process.
+class [[maybe_unused]] DeferCancellation {
+#ifdef PTHREAD_CANCEL_DISABLE
+ public:
+  DeferCancellation() noexcept {
+    pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &before_);
+  }
+  DeferCancellation(const DeferCancellation&) = delete;
+  DeferCancellation& operator=(const DeferCancellation&) = delete;
+  ~DeferCancellation() { pthread_setcancelstate(before_, &before_); }
+
+ private:
+  int before_ = PTHREAD_CANCEL_ENABLE;
+#endif
+};
+
+}  // namespace shardcache::internal
+
+#endif  // SHARDCACHE_SRC_PLATFORM_H_
