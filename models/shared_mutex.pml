@@ -11,12 +11,13 @@
 // bucket's mutex.
 //
 // What only tunes the lock is a free choice here, which covers every tuning:
-// when the bias goes on or off, whether a reader looks at it or has a slot, and
-// which sleeper is starving.
+// when the bias starts or ends, whether a reader tries its slot or opens its
+// group, and when the first in the queue starves. Threads 0 and 2 share a
+// group.
 //
 // Left out: memory orders (Spin assumes sequential consistency), starvation,
 // the lock's destruction, other locks in the same slots and buckets, and
-// ThreadRegistry's list of the slots in use (writers here scan them all).
+// ThreadRegistry's list of the slots in use.
 //
 // Each BUG_ macro plants a fault that the search must find.
 
@@ -24,71 +25,154 @@
 #define me _pid
 
 // state_
-bit writer, biased, sleepers, draining;
+bit writer, sleepers, draining, biased;
 byte readers;
+bit open[2];
 
-#define admits_slots (biased && !writer)
+#define group_of(thread) ((thread) % 2)
 
 #define EMPTY 0
 #define HELD 1
 #define AWAITED 2
 byte slot[THREADS];
 
-// The parking lot: where each thread is queued, and what a waker told it.
-#define NOWHERE 0
-#define AS_READER 1
-#define AS_WRITER 2
-#define AS_DRAINER 3
-byte queued[THREADS];
-bit granted[THREADS], woken[THREADS];
+// The lock's queue. Only its first waiter is ever woken, starves or is granted
+// the lock, so one copy of those fields serves all.
+byte queue[THREADS], queued;
+bit wants_exclusive[THREADS];
+bit starves, granted;
+// The thread in the drainer's queue.
+#define NOBODY THREADS
+byte drainer = NOBODY;
+bit woken[THREADS];
 
 // For the checks alone.
 byte writers_inside, readers_inside, calls_running;
 
-byte t;  // A loop counter, 0 between steps.
-
 // ParkingLot ------------------------------------------------------------------
 
-// Sets `word` to `note` if it sleeps.
-inline park(must_wait, word, note, place) {
+inline push() {
+  queue[queued] = me;
+  queued++;
+  wants_exclusive[me] = exclusive
+}
+
+inline pop() {
+  assert(queue[0] == me);
+  queue[0] = queue[1];
+  queue[1] = queue[2];
+  queue[2] = 0;
+  queued--;
+  wants_exclusive[me] = false;
+  starves = false;
+  granted = false
+}
+
+inline sleep() { atomic { woken[me] -> woken[me] = false } }
+
+// ~Queue(), after the bucket's mutex.
+inline wake_chosen() {
+  atomic {
+    if
+    :: chosen != NOBODY ->
+       assert(!woken[chosen]);
+       woken[chosen] = true;
+       chosen = NOBODY
+    :: else
+    fi
+  }
+}
+
+inline wake_drainer() {
+  atomic { chosen = drainer; drainer = NOBODY }
+  wake_chosen()
+}
+
+// Waiting for a writer --------------------------------------------------------
+
+inline take() {
+  if
+  :: exclusive -> writer = true
+  :: else -> readers++
+  fi
+}
+
+// Jumps to `taken` with the lock. A spin that fails leaves no trace, and one
+// that succeeds is the same as the first branch of either `if`.
+inline wait_in_queue() {
+  if
+  :: atomic { !writer -> take() }
+     goto taken
 #ifdef BUG_CHECK_OUTSIDE_BUCKET
-  if
-  :: atomic { must_wait -> word = note }
-     queued[me] = place;
-     atomic { woken[me] -> woken[me] = false }
+  :: atomic { writer -> sleepers = sleepers || queued == 0 }
+     atomic { push() }
 #else
-  if
-  :: atomic { must_wait -> word = note; queued[me] = place }
-     atomic { woken[me] -> woken[me] = false }
+  :: atomic { writer -> sleepers = sleepers || queued == 0; push() }
 #endif
+  fi;
+  sleep();
+  do
+  :: !insists || granted -> break
+  :: atomic { insists && !granted && !writer -> take() }
+     break
+  :: atomic {
+       insists && !granted && writer ->
+#ifndef BUG_LOSER_ASKS_FOR_NO_WAKE_UP
+       sleepers = true;
+#endif
+       if
+       :: starves = true
+       :: true
+       fi
+     }
+     sleep()
+  od;
+  atomic {
+    pop();
+    if
+#ifndef BUG_WRITER_FORGETS_QUEUE
+    :: queued > 0 && exclusive -> sleepers = true
+#endif
+#ifndef BUG_READER_FORGETS_QUEUE
+    :: queued > 0 && !exclusive -> chosen = queue[0]
+#endif
+    :: else
+    fi
+  }
+  wake_chosen();
+  if
+  :: insists -> goto taken
   :: else
   fi
 }
 
-// Moves the sleepers in `place` to the waker's own set, `chosen`.
-inline extract(place) {
-  for (t : 0 .. THREADS - 1) {
-    if
-    :: queued[t] == place -> queued[t] = NOWHERE; chosen = chosen | 1 << t
-    :: else
-    fi
-  }
-  t = 0
-}
-
-// The end of wake(), after the bucket's mutex.
-inline wake_chosen() {
+inline await_turn() {
+  insists = exclusive;
   do
-  :: atomic { chosen & 1 -> chosen = chosen & ~1; woken[0] = true }
-  :: atomic { chosen & 2 -> chosen = chosen & ~2; woken[1] = true }
-  :: atomic { chosen & 4 -> chosen = chosen & ~4; woken[2] = true }
-  :: chosen == 0 -> break
+  :: wait_in_queue();
+     insists = true
   od
 }
 
-inline wake_drainer() {
-  atomic { extract(AS_DRAINER) }
+inline unlock_slow() {
+  atomic {
+    assert(queued > 0);
+    chosen = queue[0];
+    granted = starves;
+    sleepers = false;
+    writer = granted && wants_exclusive[chosen];
+#ifndef BUG_HAND_OFF_COUNTS_NO_READER
+    readers = readers + (granted && !wants_exclusive[chosen])
+#endif
+  }
   wake_chosen()
+}
+
+inline unlock() {
+  if
+  :: atomic { !sleepers -> assert(writer); writer = false }
+  :: sleepers -> unlock_slow()
+  fi
 }
 
 // Readers ---------------------------------------------------------------------
@@ -111,70 +195,63 @@ inline leave_count() {
   fi
 }
 
-inline enter_slot() {
+// fill_slot() and slot_is_open(). Falls through on failure.
+inline try_slot() {
   slot[me] = HELD;
   if
-#ifdef BUG_NO_SECOND_LOOK
-  :: true -> goto reading
+#if defined(BUG_SLOT_IGNORES_WRITER)
+  :: open[group_of(me)] -> goto reading
+#elif defined(BUG_SLOT_IGNORES_GROUP)
+  :: !writer && biased -> goto reading
 #else
-  :: admits_slots -> goto reading
+  :: !writer && open[group_of(me)] -> goto reading
 #endif
   :: else -> leave_slot()
   fi
 }
 
-// These two fall through on failure.
-inline try_enter_count() {
+inline open_group() {
+  if
+#ifdef BUG_GROUP_OPENS_BESIDE_WRITER
+  :: atomic { biased = true; open[group_of(me)] = true }
+#else
+  :: atomic { !writer -> biased = true; open[group_of(me)] = true }
+#endif
+  :: true
+  fi
+}
+
+// enter(), and what it calls as far as await_turn().
+inline lock_shared() {
+  if
+  :: try_slot();
+     if
+     :: writer -> goto waiting
+     :: else
+     fi
+  :: true
+  fi;
+  if
+  :: atomic { !writer -> readers++ }
+     open_group();
+     goto reading
+  :: atomic { writer -> readers++ }
+     leave_count();
+     goto waiting
+  fi
+}
+
+// Falls through on failure.
+inline try_lock_shared() {
+  if
+  :: try_slot()
+  :: true
+  fi;
   if
   :: atomic { !writer -> readers++ }
      goto reading
   :: writer
   fi
-}
-
-inline try_lock_shared() {
-  if
-  :: admits_slots -> enter_slot()
-  :: true
-  fi;
-  try_enter_count()
-}
-
-// The first round only spins, which leaves no trace. Taking a lock that proves
-// free is left to the caller's next try.
-inline await_no_writer(place) { park(writer, sleepers, true, place) }
-
-// enter(), and what it calls as far as await_count_entry().
-inline lock_shared() {
-  if
-  :: enter_slot()
-  :: true
-  fi;
-  if
-  :: biased = true  // sample_read()
-  :: true
-  fi;
-  if
-  :: admits_slots -> enter_slot()
-  :: writer -> goto await_count_entry
-  :: true
-  fi;
-  if
-  :: atomic { !writer -> readers++ }
-     goto reading
-  :: atomic { writer -> readers++ }
-     leave_count()
-  fi;
-await_count_entry:
-  do
-  :: try_enter_count();
-     await_no_writer(AS_READER);
-     if
-     :: atomic { granted[me] -> granted[me] = false }
-        goto reading
-     :: !granted[me]
-     fi
-  od
 }
 
 inline unlock_shared() {
@@ -193,8 +270,8 @@ inline await_count() {
      do
      :: if
         :: atomic { readers == 0 -> draining = true }
-        :: atomic { readers > 0 -> draining = true; queued[me] = AS_DRAINER }
-           atomic { woken[me] -> woken[me] = false }
+        :: atomic { readers > 0 -> draining = true; drainer = me }
+           sleep()
         fi;
         if
 #ifdef BUG_TRUSTS_WAKE_UP
@@ -209,116 +286,83 @@ inline await_count() {
   fi
 }
 
+// The writer's one look at the word. `groups` is a set of them.
+inline read_groups() { groups = (biased -> open[0] + 2 * open[1] : 0) }
+
+#define occupied(number) \
+  ((groups >> group_of(number) & 1) && slot[number] != EMPTY)
+
 // With find_reader()'s look at the slot.
 inline await_slot(number) {
   do
-  :: slot[number] == EMPTY -> break
-  :: else -> park(slot[number] != EMPTY, slot[number], AWAITED, AS_DRAINER)
+  :: atomic { occupied(number) -> slot[number] = AWAITED; drainer = me }
+     sleep()
+  :: !occupied(number) -> break
   od
 }
 
+inline spend_bias() {
+  atomic {
+    if
+    :: groups != 0 ->
+       biased = false;
+#ifndef BUG_GROUP_OUTLIVES_BIAS
+       open[0] = open[0] ^ (groups & 1);
+#endif
+       open[1] = open[1] ^ (groups >> 1)
+    :: true
+    fi;
+    groups = 0
+  }
+}
+
 inline await_readers() {
+  read_groups();
+  await_count();
+  await_slot(0);
+  await_slot(1);
+  await_slot(2);
+  spend_bias()
+}
+
+// As far as await_readers().
+inline lock() {
   if
-  :: !biased && readers == 0
-  :: !biased && readers > 0 -> await_count()
-  :: biased ->
-     await_count();
-     await_slot(0);
-     await_slot(1);
-     await_slot(2);
-     if
-     :: biased = false
-     :: true
-     fi
+  :: atomic { !writer -> writer = true }
+     goto claimed
+  :: atomic { writer -> exclusive = true }
+     goto waiting
   fi
 }
 
-inline lock() {
+inline fail_if_occupied(number) {
   if
-  :: atomic { !writer && !biased && readers == 0 -> writer = true }
-     goto writing
-  :: writer || biased || readers > 0
-  fi;
-  do
-  :: atomic { !writer -> writer = true }
-     break
-  :: writer ->
-     await_no_writer(AS_WRITER);
-     if
-     :: atomic { granted[me] -> granted[me] = false }
-        break
-     :: !granted[me]
-     fi
-  od;
-  await_readers();
-  goto writing
+  :: occupied(number) ->
+#ifdef BUG_FAILED_TRY_LOCK_SPENDS_BIAS
+     spend_bias();
+#endif
+     groups = 0;
+     goto unlocking
+  :: else
+  fi
 }
 
 // Falls through on failure.
 inline try_lock() {
   if
   :: writer || readers > 0
-  :: !writer && readers == 0 ->
+  :: atomic { !writer -> writer = true }
      if
-     :: writer
-     :: atomic { !writer && readers > 0 -> writer = true }
-        goto unlocking
-     :: atomic { !writer && readers == 0 && !biased -> writer = true }
-        goto writing
-     :: atomic { !writer && readers == 0 && biased -> writer = true }
+     :: readers > 0 -> goto unlocking
+     :: atomic { readers == 0 -> read_groups() }
+     fi;
 #ifndef BUG_TRY_LOCK_SKIPS_SLOTS
-        if :: slot[0] != EMPTY -> goto unlocking :: else fi;
-        if :: slot[1] != EMPTY -> goto unlocking :: else fi;
-        if :: slot[2] != EMPTY -> goto unlocking :: else fi;
+     fail_if_occupied(0);
+     fail_if_occupied(1);
+     fail_if_occupied(2);
 #endif
-        goto writing
-     fi
-  fi
-}
-
-inline hand_to_writer(number) {
-  atomic {
-    queued[number] == AS_WRITER ->
-    queued[number] = NOWHERE;
-    granted[number] = true;
-    chosen = 1 << number;
-#ifdef BUG_HAND_OFF_FORGETS_SLEEPERS
-    sleepers = false
-#endif
-  }
-}
-
-inline release_and_extract_all() {
-  writer = false;
-  sleepers = false;
-  extract(AS_READER);
-  extract(AS_WRITER)
-}
-
-inline unlock_slow() {
-  if
-  :: hand_to_writer(0)
-  :: hand_to_writer(1)
-  :: hand_to_writer(2)
-  :: atomic {  // A reader is starving.
-       for (t : 0 .. THREADS - 1) {
-         if
-         :: queued[t] == AS_READER -> granted[t] = true; readers++
-         :: else
-         fi
-       }
-       t = 0;
-       release_and_extract_all()
-     }
-  :: atomic { release_and_extract_all() }
-  fi;
-  wake_chosen()
-}
-
-inline unlock() {
-  if
-  :: atomic { !sleepers -> assert(writer); writer = false }
-  :: sleepers -> unlock_slow()
+     spend_bias();
+     goto writing
   fi
 }
 
@@ -328,17 +372,16 @@ inline check_if_idle() {
   if
   :: calls_running == 0 ->
      assert(!writer && !sleepers && !draining && readers == 0);
-     for (t : 0 .. THREADS - 1) {
-       assert(slot[t] == EMPTY && queued[t] == NOWHERE);
-       assert(!granted[t] && !woken[t])
-     }
-     t = 0
+     assert(queued == 0 && drainer == NOBODY && !starves && !granted);
+     assert(slot[0] == EMPTY && slot[1] == EMPTY && slot[2] == EMPTY);
+     assert(!woken[0] && !woken[1] && !woken[2])
   :: else
   fi
 }
 
 active [THREADS] proctype thread() {
-  byte chosen;
+  byte chosen = NOBODY, groups;
+  bit exclusive, insists;
   do
   :: break
   :: calls_running++;
@@ -348,16 +391,26 @@ active [THREADS] proctype thread() {
      :: try_lock(); goto returned
      :: try_lock_shared(); goto returned
      fi;
-reading:
-     atomic { assert(writers_inside == 0); readers_inside++ }
-     readers_inside--;
-     unlock_shared();
-     goto returned;
+waiting:
+     await_turn();
+taken:
+     if
+     :: atomic { exclusive -> exclusive = false; insists = false }
+     :: atomic { !exclusive -> insists = false }
+        goto reading
+     fi;
+claimed:
+     await_readers();
 writing:
      atomic { assert(writers_inside + readers_inside == 0); writers_inside++ }
      writers_inside--;
 unlocking:
      unlock();
+     goto returned;
+reading:
+     atomic { assert(writers_inside == 0); readers_inside++ }
+     readers_inside--;
+     unlock_shared();
 returned:
      atomic { calls_running--; check_if_idle() }
   od
