@@ -1,6 +1,9 @@
 #ifndef SHARDCACHE_SRC_RUNTIME_H_
 #define SHARDCACHE_SRC_RUNTIME_H_
 
+#include <atomic>
+#include <cstdint>
+
 #include "shardcache/internal/threads.h"
 #include "src/parking_lot.h"
 #include "src/wait_graph.h"
@@ -12,10 +15,16 @@ namespace shardcache::internal {
 // A process has one for each shared object that links the library statically.
 // So whatever uses it remembers the one that it was constructed with, and code
 // from every shared object then agrees on it.
+//
+// The child of a fork starts with a fresh one; see src/runtime.cc.
 struct Runtime {
   ThreadRegistry threads;
   ParkingLot parking;
   WaitGraph waits;
+  // What processor_count() found, or 0 before it has looked. Relaxed: it
+  // publishes nothing else. A scheduled test does not see it, so that the first
+  // run takes the same steps as later ones.
+  std::atomic<uint32_t> processors{0};
 };
 
 }  // namespace shardcache::internal

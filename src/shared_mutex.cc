@@ -46,8 +46,9 @@ constexpr uint32_t kSlotsPerBias = 16;
 // How many reads it takes to repay one write's scan of the slots. The slot of
 // a running thread is a cache miss for both sides; an idle one costs little.
 // The limit keeps the score that this calls for within the lock's word.
-uint32_t reads_to_repay_scan(uint32_t threads) {
-  return 4 * std::min({threads, internal::processor_count(), 256U}) +
+uint32_t reads_to_repay_scan(const internal::Runtime& runtime) {
+  const uint32_t threads = runtime.threads.live_threads();
+  return 4 * std::min({threads, runtime.processors.load(kRelaxed), 256U}) +
          threads / 8;
 }
 
@@ -74,7 +75,10 @@ bool spin_until(int spins_per_look, F&& done) {
 
 }  // namespace
 
-SharedMutex::SharedMutex() noexcept : runtime_(&internal::runtime()) {}
+SharedMutex::SharedMutex() noexcept : runtime_(&internal::runtime()) {
+  // Counting reads files, so it is done now and not by a reader in the lock.
+  internal::processor_count();
+}
 
 bool SharedMutex::try_lock() noexcept {
   if ((state_.load(kRelaxed) & kReaders) != 0 ||
@@ -143,7 +147,7 @@ bool SharedMutex::open_group(uint64_t state, uint64_t group) noexcept {
   if ((state & group) == 0) return true;
   const bool biased = (state & kBias) != 0;
   if (!biased && (state >> kScoreShift) / kWritesInScore <
-                     reads_to_repay_scan(runtime_->threads.live_threads())) {
+                     reads_to_repay_scan(*runtime_)) {
     return false;
   }
   // A writer reads the bias and the groups once, so neither may change while it

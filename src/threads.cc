@@ -1,28 +1,65 @@
 #include "shardcache/internal/threads.h"
 
-#include <algorithm>
+#include <atomic>
 #include <cstdint>
-#include <thread>
 
 #include "absl/numeric/bits.h"
+#include "src/platform.h"
 #include "src/runtime.h"
 
 namespace shardcache::internal {
 namespace {
 
-// Returns the thread's number when the thread exits. Thread-local destructors
-// that run after this one find the thread without a number.
-struct Enrollment {
-  ~Enrollment() {
-    ThreadState& me = this_thread;
-    // A lock that a later destructor will release still needs the slot.
-    if (me.slot->lock.load(kRelaxed) != 0) return;
-    me.runtime->threads.return_number(me.number);
-    me.runtime = nullptr;
-    me.slot = nullptr;
-    me.preferred_slot = nullptr;
-  }
-};
+// Runs when an enrolled thread exits. Destructors that run later find the
+// thread without a number.
+void withdraw_this_thread() noexcept {
+  ThreadState& me = this_thread;
+  // A lock that a later destructor will release still needs the slot. Relaxed:
+  // only this thread writes an address there.
+  if (me.slot->lock.load(kRelaxed) != 0) return;
+  me.runtime->threads.return_number(me.number);
+  me.runtime = nullptr;
+  me.slot = nullptr;
+  me.preferred_slot = nullptr;
+}
+
+// A build with its own primitives schedules a thread only until its
+// thread_local objects have ended, which is before a key's destructor runs.
+#if defined(SHARDCACHE_INTERNAL_POSIX) && !defined(SHARDCACHE_INTERNAL_OWN_SYNC)
+
+// Registering a thread_local's destructor takes the dynamic loader's lock,
+// whose owner may be a plugin's initialiser that waits for a lock that this
+// thread holds. Setting a pthread key takes no such lock.
+pthread_key_t exit_key;
+// Its release publishes exit_key to the acquiring load below.
+std::atomic<bool> has_exit_key{false};
+
+SHARDCACHE_INTERNAL_AT_LOAD void create_exit_key() {
+  const auto at_exit = [](void* /*value*/) { withdraw_this_thread(); };
+  has_exit_key.store(pthread_key_create(&exit_key, at_exit) == 0, kRelease);
+}
+
+// A thread that outlives this shared object must not call into it.
+SHARDCACHE_INTERNAL_AT_UNLOAD void delete_exit_key() {
+  if (has_exit_key.exchange(false, kAcquire)) pthread_key_delete(exit_key);
+}
+
+bool withdraw_at_exit() noexcept {
+  return has_exit_key.load(kAcquire) &&
+         pthread_setspecific(exit_key, &this_thread) == 0;
+}
+
+#else
+
+bool withdraw_at_exit() noexcept {
+  struct Enrollment {
+    ~Enrollment() { withdraw_this_thread(); }
+  };
+  thread_local const Enrollment enrollment;
+  return true;
+}
+
+#endif
 
 }  // namespace
 
@@ -37,7 +74,7 @@ void enroll_this_thread() noexcept {
   if (me.number == ThreadRegistry::kCapacity) return;
   me.runtime = &home;
   me.slot = &home.threads.slot(me.number);
-  thread_local const Enrollment enrollment;
+  if (!withdraw_at_exit()) withdraw_this_thread();
 }
 
 uint32_t ThreadRegistry::take_number() noexcept {
@@ -66,6 +103,19 @@ void ThreadRegistry::return_number(uint32_t number) noexcept {
                                        kSeqCst);
 }
 
+// Relaxed: threads that start later are ordered by their creation. Slots that
+// were never used stay untouched, and so take no memory.
+void ThreadRegistry::forget_all_but(uint32_t survivor) noexcept {
+  for (uint32_t number = 0; number < kCapacity; ++number) {
+    Atomic<uint64_t>& word = taken_[number / kWordBits];
+    const uint64_t bit = uint64_t{1} << number % kWordBits;
+    if (number == survivor || (word.load(kRelaxed) & bit) == 0) continue;
+    slots_[number].lock.store(0, kRelaxed);
+    word.fetch_and(~bit, kRelaxed);
+  }
+  live_.store(survivor == kCapacity ? 0 : 1, kRelaxed);
+}
+
 uint32_t ThreadRegistry::find_reader(uintptr_t lock, uint32_t groups,
                                      uint32_t from) const noexcept {
   const uint32_t words = words_used_.load(kSeqCst);
@@ -83,12 +133,6 @@ uint32_t ThreadRegistry::find_reader(uintptr_t lock, uint32_t groups,
     wanted = members;
   }
   return kCapacity;
-}
-
-uint32_t processor_count() noexcept {
-  static const uint32_t count =
-      std::max(1U, std::thread::hardware_concurrency());
-  return count;
 }
 
 }  // namespace shardcache::internal

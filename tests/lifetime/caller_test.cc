@@ -133,6 +133,13 @@ TEST(CallerTest, PthreadKeyDestructorsMayUseACache) {
   expect_uses(cache, 1);
 }
 
+TEST(CallerTest, AThreadFirstSeenInAKeyDestructorReturnsItsSlot) {
+  IntCache cache(100);
+  const uint32_t before = internal::runtime().threads.live_threads();
+  use_from_key_destructor(cache, [] {});
+  EXPECT_EQ(internal::runtime().threads.live_threads(), before);
+}
+
 TEST(CallerTest, ACacheMayBeThreadLocalItself) {
   test::run_threads(4, [](int) {
     thread_local IntCache cache(10);

@@ -23,9 +23,7 @@ using Result = absl::StatusOr<int>;
 
 constexpr const char* kPlugin = "tests/lifetime/plugin.so";
 
-// Each test loads the plugin, and unloads it once its caches are gone. Only
-// other threads call it: glibc would keep it loaded for as long as the main
-// thread lived.
+// Each test loads the plugin, and unloads it once its caches are gone.
 class PluginTest : public testing::TestWithParam<KeyType> {
  protected:
   void SetUp() override {

@@ -60,7 +60,8 @@ struct ThreadState {
 extern SHARDCACHE_INTERNAL_THREAD_LOCAL ThreadState this_thread;
 
 // Gives the calling thread a number and a slot until it exits, if any is free.
-// Only a thread's first call does anything.
+// Only a thread's first call does anything. On POSIX systems it waits for no
+// other thread, so it may be called under any lock.
 void enroll_this_thread() noexcept;
 
 // The numbers in use, lowest first, and their slots.
@@ -74,6 +75,9 @@ class ThreadRegistry {
   // Returns kCapacity if all are taken.
   uint32_t take_number() noexcept;
   void return_number(uint32_t number) noexcept;
+  // Frees every number but `survivor`, which may be kCapacity. Requires that no
+  // other thread exists.
+  void forget_all_but(uint32_t survivor) noexcept;
 
   ReaderSlot& slot(uint32_t number) noexcept { return slots_[number]; }
 
@@ -98,7 +102,9 @@ class ThreadRegistry {
   std::array<ReaderSlot, kCapacity> slots_{};
 };
 
-// The number of processors, at least 1.
+// How many processors the process may use, at least 1. On Linux that is those
+// on which any of its threads may run, or its control group's quota if that is
+// less. The first call in a process reads files, and later ones repeat it.
 uint32_t processor_count() noexcept;
 
 }  // namespace shardcache::internal
