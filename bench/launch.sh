@@ -20,6 +20,7 @@ launch() {
     fi
   done
   need_bazel ${packages[@]+"${packages[@]}"} </dev/null
+  [[ $name != suite ]] || need_rocksdb </dev/null
   if [[ -t 2 ]]; then
     run_bazel build -c opt --show_result=0 "//bench:$name" </dev/null >&2
   elif ! log=$(run_bazel build -c opt "//bench:$name" </dev/null 2>&1); then

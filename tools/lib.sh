@@ -63,6 +63,34 @@ need_bazel() {
   command -v bazel >/dev/null || die "Bazel is missing: see https://bazel.build/install"
 }
 
+# need_rocksdb: names the benchmarks' RocksDB to Bazel in SHARDCACHE_ROCKSDB. It
+# is fetched once from conda-forge into the user's cache folder, because
+# Debian's is years older and a lead over it says little. A caller may set the
+# variable to another prefix, or to nothing for the system's.
+need_rocksdb() {
+  if [[ -n ${SHARDCACHE_ROCKSDB:-} ]]; then
+    [[ -d $SHARDCACHE_ROCKSDB/include/rocksdb ]] ||
+      die "SHARDCACHE_ROCKSDB has no include/rocksdb: $SHARDCACHE_ROCKSDB"
+    SHARDCACHE_ROCKSDB=$(cd "$SHARDCACHE_ROCKSDB" && pwd -P)
+  fi
+  [[ -z ${SHARDCACHE_ROCKSDB+set} ]] || return 0
+
+  local prefix=${XDG_CACHE_HOME:-$HOME/.cache}/shardcache/rocksdb-11
+  if [[ ! -f $prefix/complete ]]; then
+    if ! command -v micromamba >/dev/null; then
+      say "Without micromamba, falling back from RocksDB 11 to the system's RocksDB."
+      return
+    fi
+    say "Installing RocksDB 11 from conda-forge in $prefix"
+    rm -rf "$prefix"
+    micromamba create --quiet --yes --prefix "$prefix" --override-channels \
+      --channel conda-forge 'rocksdb=11' >&2 ||
+      die "could not install RocksDB 11. To use the system's, set SHARDCACHE_ROCKSDB to nothing."
+    touch "$prefix/complete"
+  fi
+  export SHARDCACHE_ROCKSDB=$prefix
+}
+
 # run_bazel ARGUMENT...: runs Bazel in this repository.
 run_bazel() { (cd "$ROOT" && tools/bazel "$@"); }
 

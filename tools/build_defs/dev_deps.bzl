@@ -1,5 +1,6 @@
 """What only shardcache's tests, examples and benchmarks need."""
 
+load(":rocksdb.bzl", "rocksdb")
 load(":system_library.bzl", "system_library")
 
 # buildifier: disable=unnamed-macro
@@ -15,11 +16,7 @@ def shardcache_system_deps():
         debian_package = "libtbb-dev",
         targets = {":tbb": "tbb"},
     )
-    system_library(
-        name = "rocksdb",
-        debian_package = "librocksdb-dev",
-        targets = {":rocksdb": "-lrocksdb"},
-    )
+    rocksdb(name = "rocksdb")
     system_library(
         name = "sqlite3",
         debian_package = "libsqlite3-dev",
