@@ -8,6 +8,7 @@
 #include <iostream>
 #include <stdexcept>
 #include <string>
+#include <string_view>
 #include <thread>
 #include <vector>
 
@@ -16,6 +17,7 @@
 #include "bench/common/command.h"
 #include "bench/common/mutex_cache.h"
 #include "bench/common/table.h"
+#include "bench/common/text_keys.h"
 #include "bench/common/zipf.h"
 #include "bench/trace/file.h"
 #include "bench/trace/reader.h"
@@ -30,9 +32,13 @@ Runs a small multithreaded service on shardcache and on a mutex-wrapped list and
 map, and prints the throughput and hit ratio of each. Without TRACE it generates
 its load. TRACE is any file that tools/replay reads; - is standard input.
 
+Each distinct key is given a 32-byte text name, which is looked up by view.
+shardcache's entries have a ttl; the mutex-wrapped cache has no expiry.
+
 Options:
   --threads N    workers (default: one for each core, from 2 to 8)
   --capacity N   in entries (default: a fifth of the distinct keys)
+  --ttl SECONDS  how long an entry lives (default 300)
   --column NAME  take keys from this column of a CSV with a header
   --field N      take keys from the Nth field of a CSV without a header
 )";
@@ -53,17 +59,18 @@ struct Counters {
 // Takes requests off the queue a few at a time, and answers them.
 template <class AnyCache>
 void work(AnyCache& cache, const std::vector<uint32_t>& queue,
-          Counters& counters) {
+          const std::vector<TextKey>& names, Counters& counters) {
   constexpr size_t kAtOnce = 64;
   size_t fetches = 0;
   for (size_t begin = 0;
        (begin = counters.taken.fetch_add(kAtOnce)) < queue.size();) {
     for (size_t i = begin; i < std::min(begin + kAtOnce, queue.size()); ++i) {
       const uint32_t key = queue[i];
-      if (const auto record = cache.get(key)) {
+      const std::string_view name = names[key].view();
+      if (const auto record = cache.get(name)) {
         if (*record != fetch_record(key)) ++counters.wrong_answers;
       } else {
-        cache.put(key, fetch_record(key));
+        put_text(cache, name, fetch_record(key));
         ++fetches;
       }
     }
@@ -80,6 +87,7 @@ struct Outcome {
 // timed.
 template <class AnyCache, class Settings>
 Outcome serve(const Settings& settings, const Trace& trace, size_t threads) {
+  const std::vector<TextKey> names = text_keys(trace.distinct_keys);
   Seconds elapsed(0);
   double requests = 0;
   double fetches = 0;
@@ -89,7 +97,8 @@ Outcome serve(const Settings& settings, const Trace& trace, size_t threads) {
     std::vector<std::thread> workers(threads);
     const auto start = std::chrono::steady_clock::now();
     for (std::thread& worker : workers) {
-      worker = std::thread([&] { work(cache, trace.requests, counters); });
+      worker =
+          std::thread([&] { work(cache, trace.requests, names, counters); });
     }
     for (std::thread& worker : workers) worker.join();
     elapsed += std::chrono::steady_clock::now() - start;
@@ -114,12 +123,14 @@ Trace generated_trace() {
   return trace;
 }
 
-Table compare(const Trace& trace, size_t capacity, size_t threads) {
+Table compare(const Trace& trace, size_t capacity, std::chrono::seconds ttl,
+              size_t threads) {
   Progress progress;
   Table table = {{"cache", "million requests/s", "speed-up", "hit ratio"}};
   progress.show("serving from the mutex-wrapped cache");
   const Outcome baseline =
-      serve<MutexCache<uint32_t, uint64_t>>(capacity, trace, threads);
+      serve<MutexCache<std::string, uint64_t, std::string_view>>(
+          capacity, trace, threads);
   const auto add_row = [&](const char* name, const Outcome& outcome) {
     table.push_back({name,
                      absl::StrFormat("%.2f", outcome.requests_per_second / 1e6),
@@ -130,19 +141,20 @@ Table compare(const Trace& trace, size_t capacity, size_t threads) {
   add_row("mutex-wrapped LRU", baseline);
 
   progress.show("serving from shardcache");
-  Options<uint32_t, uint64_t> options;
+  Options<std::string, uint64_t> options;
   options.capacity = capacity;
+  options.expire_after_write = ttl;
   add_row("shardcache kLru",
-          serve<Cache<uint32_t, uint64_t>>(options, trace, threads));
+          serve<Cache<std::string, uint64_t>>(options, trace, threads));
   options.policy = Policy::kAdaptive;
   add_row("shardcache kAdaptive",
-          serve<Cache<uint32_t, uint64_t>>(options, trace, threads));
+          serve<Cache<std::string, uint64_t>>(options, trace, threads));
   return table;
 }
 
 void run(const std::vector<std::string>& words) {
-  const Arguments arguments(words,
-                            {"--threads", "--capacity", "--column", "--field"});
+  const Arguments arguments(
+      words, {"--threads", "--capacity", "--ttl", "--column", "--field"});
   const std::vector<std::string>& paths = arguments.operands();
   if (paths.size() > 1) throw std::runtime_error("give one trace; see --help");
   if (paths.empty() &&
@@ -152,6 +164,8 @@ void run(const std::vector<std::string>& words) {
   const size_t cores = std::thread::hardware_concurrency();
   const size_t threads =
       arguments.number("--threads", std::clamp<size_t>(cores, 2, 8), 1, 1024);
+  const std::chrono::seconds ttl(
+      arguments.number("--ttl", 300, 1, 1'000'000'000));
   const Trace trace = paths.empty()
                           ? generated_trace()
                           : load_trace(paths[0], trace_format(arguments));
@@ -163,10 +177,11 @@ void run(const std::vector<std::string>& words) {
                    with_commas(trace.requests.size()),
                    paths.empty() ? " generated" : "", " requests for ",
                    with_commas(trace.distinct_keys),
-                   " keys\nthrough a cache of ", with_commas(capacity),
-                   " entries, from a cold start.\n\n")
+                   " text keys\nthrough a cache of ", with_commas(capacity),
+                   " entries with a ttl of ", ttl.count(),
+                   " s, from a cold start.\n\n")
             << std::flush;
-  std::cout << to_markdown(compare(trace, capacity, threads));
+  std::cout << to_markdown(compare(trace, capacity, ttl, threads));
 }
 
 }  // namespace
