@@ -6,113 +6,99 @@
 #include <string>
 #include <vector>
 
-#include "absl/strings/match.h"
+#include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
 #include "bench/common/svg.h"
+#include "bench/suite/comparison.h"
 #include "bench/suite/section.h"
+#include "bench/suite/targets.h"
 
 namespace shardcache::bench {
 namespace {
 
-constexpr double kLabelWidth = 205;
-constexpr double kPanelWidth = 215;
-constexpr double kLongestBar = 165;
-constexpr double kTop = 72;
-constexpr double kRowHeight = 38;
-constexpr double kBarHeight = 13;
-constexpr double kOneThreadOpacity = 0.45;
+constexpr double kLabelWidth = 110;
+constexpr double kPanelsWidth = 740;
+constexpr double kFigureWidth = 40;  // Beside the longest bar.
+constexpr double kTop = 78;
+constexpr double kRowHeight = 32;
+constexpr double kBarHeight = 12;
 
-struct Panel {
-  const char* workload;
-  const char* title;
-};
-
-constexpr std::array<Panel, 3> kPanels = {{{"read", "Reads"},
-                                           {"mixed", "25% writes"},
-                                           {"aside", "Get, put on a miss"}}};
-
-const char* color_of(const std::string& row) {
-  return absl::StartsWith(row, "shardcache") ? kBlue : kGrey;
-}
-
-// 0 if it was not measured.
-double speed(const Section& section, const std::string& row,
-             const std::string& column) {
-  for (const Cell& cell : section.cells) {
-    if (cell.row == row && cell.column == column && !cell.samples.empty()) {
-      return cell.median().value;
-    }
-  }
-  return 0;
-}
+constexpr std::array<const char*, kPolicies.size()> kColors = {kBlue, kOrange};
 
 double top_of_row(size_t row) {
   return kTop + (kRowHeight * static_cast<double>(row));
 }
 
-void draw_panel(Svg& svg, const Section& section,
-                const std::vector<std::string>& rows, const Panel& panel,
-                double left) {
-  const std::string workload = panel.workload;
-  const std::array<std::string, 2> columns = {workload + " 1", workload + " 2"};
-  double fastest = 0;
-  for (const std::string& row : rows) {
-    for (const std::string& column : columns) {
-      fastest = std::max(fastest, speed(section, row, column));
+// It is 0 if nothing was measured on that many threads.
+double highest_ratio(const Section& section, size_t threads) {
+  double highest = 0;
+  for (const std::string& row : section.workloads()) {
+    for (const JudgedPolicy& policy : kPolicies) {
+      highest = std::max(
+          highest,
+          speed_over_peer(section, row, threads, policy.name).value_or(0));
     }
   }
-  svg.text({left, kTop - 18}, panel.title, {"start", 13, true});
-  svg.line({{left, kTop - 4}, {left, top_of_row(rows.size()) - 6}},
-           {kGrey, 0.5});
-  for (size_t i = 0; i < rows.size(); ++i) {
-    double top = top_of_row(i);
-    for (const std::string& column : columns) {
-      const double value = speed(section, rows[i], column);
-      if (value > 0) {
-        const bool second = &column == &columns.back();
-        const double length = kLongestBar * value / fastest;
-        svg.rectangle({left, top}, {length, kBarHeight},
-                      {color_of(rows[i]), second ? 1 : kOneThreadOpacity});
-        svg.text({left + length + 5, top + (kBarHeight / 2)},
-                 absl::StrFormat("%.1f", value), {"start", 11, second});
-      }
-      top += kBarHeight + 1;
-    }
-    if (speed(section, rows[i], columns[0]) == 0) {
-      svg.text({left + 5, top_of_row(i) + kBarHeight}, "n/a", {"start", 11});
+  return highest;
+}
+
+// `unit` is the length of a bar that ties with the peer.
+void draw_panel(Svg& svg, const Section& section, size_t threads, double left,
+                double unit) {
+  const std::vector<std::string> rows = section.workloads();
+  svg.text({left, kTop - 20},
+           absl::StrCat(threads, threads == 1 ? " thread" : " threads"),
+           {"start", 13, true});
+  for (size_t row = 0; row < rows.size(); ++row) {
+    double top = top_of_row(row);
+    for (size_t i = 0; i < kPolicies.size(); ++i, top += kBarHeight + 1) {
+      const auto ratio =
+          speed_over_peer(section, rows[row], threads, kPolicies.at(i).name);
+      if (!ratio) continue;
+      svg.rectangle({left, top}, {unit * *ratio, kBarHeight}, {kColors.at(i)});
+      // The figure of a loss stands clear of the peer's line.
+      svg.text(
+          {left + (unit * std::max(*ratio, 1.0)) + 5, top + (kBarHeight / 2)},
+          absl::StrFormat("%.2f", *ratio), {"start", 11});
     }
   }
+  svg.line({{left + unit, kTop - 6}, {left + unit, top_of_row(rows.size())}},
+           {}, 1.5);
 }
 
 }  // namespace
 
 std::string headline_chart(const Section& headline) {
-  // What cannot run cache-aside is not a cache.
-  std::vector<std::string> rows;
-  for (const std::string& row : headline.rows) {
-    if (speed(headline, row, "aside 1") > 0) rows.push_back(row);
+  const std::vector<std::string> rows = headline.workloads();
+  const double width = kLabelWidth + kPanelsWidth;
+  const std::string title = "Speed over that of " + peer_title(headline);
+  Svg svg({width, top_of_row(rows.size()) + 4}, title);
+  svg.text({8, 14}, title, {"start", 16, true});
+  svg.text({8, 34}, "Higher is better. The vertical line is a tie.",
+           {"start", 12});
+  double left = width - 200;
+  for (size_t i = 0; i < kPolicies.size(); ++i, left += 90) {
+    svg.rectangle({left, 8}, {22, kBarHeight}, {kColors.at(i)});
+    svg.text({left + 28, 14}, kPolicies.at(i).title, {"start", 12});
   }
-  const double width = kLabelWidth + (kPanelWidth * kPanels.size());
-  const std::string title = "Million calls a second";
-  Svg svg({width, top_of_row(rows.size()) + 4},
-          title + ", by cache and workload");
-  svg.text({8, 16}, title, {"start", 16, true});
-  svg.text({kLabelWidth + 10, 17},
-           "Higher is better. Each panel has its own scale.", {"start", 12});
-  svg.rectangle({width - 205, 10}, {22, kBarHeight},
-                {kGrey, kOneThreadOpacity});
-  svg.text({width - 177, 17}, "1 thread", {"start", 12});
-  svg.rectangle({width - 105, 10}, {22, kBarHeight}, {});
-  svg.text({width - 77, 17}, "2 threads", {"start", 12});
-
   for (size_t i = 0; i < rows.size(); ++i) {
-    svg.text({kLabelWidth - 10, top_of_row(i) + kBarHeight}, rows[i],
-             {"end", 13, false, color_of(rows[i])});
+    svg.text({kLabelWidth - 10, top_of_row(i) + kBarHeight}, rows[i], {"end"});
   }
-  double left = kLabelWidth;
-  for (const Panel& panel : kPanels) {
-    draw_panel(svg, headline, rows, panel, left);
-    left += kPanelWidth;
+
+  std::vector<size_t> panels;
+  double highest = 1;
+  for (const size_t threads : headline.thread_counts) {
+    const double ratio = highest_ratio(headline, threads);
+    if (ratio > 0) panels.push_back(threads);
+    highest = std::max(highest, ratio);
+  }
+  left = kLabelWidth;
+  for (const size_t threads : panels) {
+    const double panel_width =
+        kPanelsWidth / static_cast<double>(panels.size());
+    draw_panel(svg, headline, threads, left,
+               (panel_width - kFigureWidth) / highest);
+    left += panel_width;
   }
   return svg.document();
 }

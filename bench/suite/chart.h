@@ -9,8 +9,8 @@
 
 namespace shardcache::bench {
 
-// An SVG document: a panel for each workload, and in it two bars for each
-// cache, for one thread and for two.
+// An SVG document: a panel for each number of threads, and in it each policy's
+// speed over the peer's in each workload.
 std::string headline_chart(const Section& headline);
 
 }  // namespace shardcache::bench

@@ -10,8 +10,10 @@
 #include <stdexcept>
 #include <string>
 #include <utility>
+#include <vector>
 
 #include "absl/types/span.h"
+#include "bench/suite/data.h"
 #include "bench/suite/workload.h"
 
 namespace shardcache::bench {
@@ -47,25 +49,28 @@ class Contender {
   // For those with Ability kExpires: ends every lifetime and cleans up.
   virtual void expire_all() { unsupported(); }
 
+  // For shardcache on Numbers.
+  virtual size_t shard_count() { unsupported(); }
+
  private:
   [[noreturn]] static void unsupported() {
     throw std::logic_error("a cache lacks an ability that its Entrant claims");
   }
 };
 
-// Runs any `Store` that has get(View), returning an optional, and put(Key,
-// Value). `Data` is Numbers or Texts.
+// Runs any `Store` that has put(key, value), and a get(key) whose result is
+// false on a miss and otherwise points to the value. `Data` is from data.h.
 template <class Store, class Data = Numbers>
 class Driver : public Contender {
  public:
   template <class... Args>
-  explicit Driver(Args&&... args) : store_(std::forward<Args>(args)...) {}
+  explicit Driver(const Workload& workload, Args&&... args)
+      : data_(workload), store_(std::forward<Args>(args)...) {}
 
   Tally run(Mix mix, absl::Span<const uint64_t> ids) override {
-    if (mix.calls == Calls::kRead) return loop<Calls::kRead>(0, ids);
-    if (mix.calls == Calls::kMixed)
-      return loop<Calls::kMixed>(mix.put_every, ids);
-    return loop<Calls::kCacheAside>(0, ids);
+    if (mix.calls == Calls::kRead) return loop<Calls::kRead>(mix, ids);
+    if (mix.calls == Calls::kMixed) return loop<Calls::kMixed>(mix, ids);
+    return loop<Calls::kCacheAside>(mix, ids);
   }
 
  protected:
@@ -73,14 +78,14 @@ class Driver : public Contender {
 
  private:
   template <Calls kCalls>
-  Tally loop(size_t put_every, absl::Span<const uint64_t> ids) {
+  Tally loop(Mix mix, absl::Span<const uint64_t> ids) {
     uint64_t gets = ids.size();
     uint64_t hits = 0;
     uint64_t digest = 0;
-    size_t until_put = put_every;
+    size_t until_put = mix.put_every - mix.calls_since_put;
     for (const uint64_t id : ids) {
       if (kCalls == Calls::kMixed && --until_put == 0) {
-        until_put = put_every;
+        until_put = mix.put_every;
         --gets;
         put(id);
       } else if (auto value = store_.get(data_.key(id))) {
@@ -93,19 +98,17 @@ class Driver : public Contender {
     return {gets, hits, digest};
   }
 
-  void put(uint64_t id) {
-    store_.put(static_cast<typename Data::Key>(data_.key(id)), Data::value(id));
-  }
+  void put(uint64_t id) { store_.put(data_.key(id), Data::value(id)); }
 
   Data data_;
   // Apart from the vtable pointer, which every thread reads.
   alignas(64) Store store_;
 };
 
-template <class Store>
-class ResizingDriver : public Driver<Store> {
+template <class Store, class Data = Numbers>
+class ResizingDriver : public Driver<Store, Data> {
  public:
-  using Driver<Store>::Driver;
+  using Driver<Store, Data>::Driver;
 
   void clear() override { this->store().clear(); }
   void set_capacity(size_t capacity) override {
@@ -113,13 +116,12 @@ class ResizingDriver : public Driver<Store> {
   }
 };
 
-// What a cache can do besides get on Numbers. It sits out what needs more.
+// What a cache can do besides get. It sits out what needs more.
 enum Ability : uint8_t {
   kEvicts = 1,
   kOverwrites = 2,
-  kText = 4,
-  kResizes = 8,
-  kExpires = 16,
+  kResizes = 4,
+  kExpires = 8,
 };
 
 // A row of a table: a kind of cache with its settings.
@@ -127,11 +129,14 @@ struct Entrant {
   std::string name;   // For --filter.
   std::string title;  // For tables.
   unsigned abilities = 0;
-  // An empty cache for the workload's capacity and kind of key.
+  // An empty cache for the workload. Only shardcache and HyperClockCache take
+  // types other than Numbers.
   std::function<std::unique_ptr<Contender>(const Workload&)> make;
 
   bool can(unsigned needs) const { return (abilities & needs) == needs; }
 };
+
+using Entrants = std::vector<Entrant>;
 
 }  // namespace shardcache::bench
 

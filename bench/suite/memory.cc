@@ -3,18 +3,21 @@
 #include <cstddef>
 #include <cstdint>
 #include <cstdlib>
+#include <fstream>
 #include <limits>
 #include <memory>
 #include <vector>
 
 #ifdef __GLIBC__
 #include <malloc.h>
+#include <unistd.h>
 #endif
 
 #include "absl/types/span.h"
 #include "bench/suite/allocations.h"
 #include "bench/suite/contender.h"
 #include "bench/suite/speed.h"
+#include "bench/suite/stream.h"
 #include "bench/suite/workload.h"
 
 namespace shardcache::bench {
@@ -29,19 +32,80 @@ double heap_bytes() {
 #endif
 }
 
-}  // namespace
+double resident_bytes() {
+#ifdef __GLIBC__
+  tidy_heap();
+  double mapped = 0;
+  double resident = 0;
+  double of_files = 0;
+  if (std::ifstream("/proc/self/statm") >> mapped >> resident >> of_files) {
+    return (resident - of_files) * static_cast<double>(sysconf(_SC_PAGESIZE));
+  }
+#endif
+  return std::numeric_limits<double>::quiet_NaN();
+}
 
-double bytes_per_entry(const Entrant& entrant, size_t capacity,
-                       size_t turnovers) {
-  const double before = heap_bytes();
-  const auto cache = entrant.make(of_capacity(capacity));
-  fill(*cache, 0, capacity);
+// Fills the cache and turns it over. Returns a rank above all that it used.
+uint64_t churn(Contender& cache, size_t capacity, size_t turnovers) {
+  fill(cache, 0, capacity);
   // Some keys come back, so that a policy's every queue is in use.
   const size_t step = capacity / 16;
-  for (size_t at = capacity; at < (1 + turnovers) * capacity; at += step) {
-    fill(*cache, at - (step / 4), at + step);
+  uint64_t at = capacity;
+  for (; at < (1 + turnovers) * capacity; at += step) {
+    fill(cache, at - (step / 4), at + step);
   }
-  return (heap_bytes() - before) / static_cast<double>(capacity);
+  return at;
+}
+
+// The hot set takes half of the new capacity. It is spread evenly over the keys
+// stored last, so it would keep every block of a cache that never moves an
+// entry. `next` is the first unused rank, and so is the result.
+uint64_t shrink_to_a_tenth(Contender& cache, size_t capacity, uint64_t next) {
+  const auto use_hot_set = [&cache, capacity, end = next] {
+    fill(cache, end - capacity, end, /*step=*/20);
+  };
+  use_hot_set();
+  use_hot_set();
+  cache.set_capacity(capacity / 10);
+  // Five turnovers, in steps too short to push the hot set out.
+  const size_t step = capacity / 100;
+  for (int i = 0; i < 50; ++i, next += step) {
+    use_hot_set();
+    fill(cache, next, next + step);
+  }
+  return next;
+}
+
+}  // namespace
+
+Footprint measure_footprint(const Entrant& entrant, const Workload& workload) {
+  const Bytes before = {resident_bytes(), heap_bytes()};
+  const auto for_each_of = [&](size_t entries) {
+    const auto count = static_cast<double>(entries);
+    return Bytes{(resident_bytes() - before.resident) / count,
+                 (heap_bytes() - before.heap) / count};
+  };
+  const size_t capacity = workload.capacity;
+  const auto cache = entrant.make(workload);
+  uint64_t next = churn(*cache, capacity, /*turnovers=*/3);
+  const Bytes churned = for_each_of(capacity);
+
+  next = shrink_to_a_tenth(*cache, capacity, next);
+  const Bytes shrunk = for_each_of(capacity / 10);
+
+  // The cache is filled again, or clear would get credit for the shrink's work.
+  cache->set_capacity(capacity);
+  fill(*cache, next, next + capacity);
+  cache->clear();
+  return {churned, shrunk, for_each_of(capacity)};
+}
+
+double bytes_per_entry(const Entrant& entrant, const Workload& workload,
+                       size_t turnovers) {
+  const double before = heap_bytes();
+  const auto cache = entrant.make(workload);
+  churn(*cache, workload.capacity, turnovers);
+  return (heap_bytes() - before) / static_cast<double>(workload.capacity);
 }
 
 double bytes_when_empty(const Entrant& entrant, size_t capacity) {
@@ -54,8 +118,8 @@ double bytes_when_empty(const Entrant& entrant, size_t capacity) {
 
 double allocations_per_hit(const Entrant& entrant, const Workload& workload) {
   const auto cache = entrant.make(workload);
-  const auto ids =
-      absl::MakeConstSpan(stream_of(workload)).first(workload.key_count);
+  const auto stream = stream_of(workload);
+  const auto ids = absl::MakeConstSpan(stream->ids).first(workload.key_count);
   cache->run({Calls::kCacheAside}, ids);
   cache->run({Calls::kRead}, ids);
   const uint64_t before = allocations_on_this_thread();

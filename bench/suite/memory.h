@@ -1,5 +1,4 @@
-// Measures heap use, as the allocator counts it: with its headers and rounding.
-// Byte counts need glibc, and are NaN elsewhere.
+// Measures memory. Byte counts need Linux and glibc, and are NaN elsewhere.
 
 #ifndef SHARDCACHE_BENCH_SUITE_MEMORY_H_
 #define SHARDCACHE_BENCH_SUITE_MEMORY_H_
@@ -11,8 +10,28 @@
 
 namespace shardcache::bench {
 
-// Of a full cache, after `turnovers` times its capacity in further keys.
-double bytes_per_entry(const Entrant& entrant, size_t capacity,
+struct Bytes {
+  // The process's pages in memory, once the allocator has returned its free
+  // ones. Without that, the figure would depend on what ran before.
+  double resident;
+  // Blocks in use, with the allocator's headers and rounding.
+  double heap;
+};
+
+// Bytes for each entry, at three stages in the life of one cache.
+struct Footprint {
+  Bytes churned;
+  // After a shrink to a tenth and some turnovers, which a hot set survives.
+  Bytes shrunk;
+  // After a refill and clear, for each entry that it held.
+  Bytes cleared;
+};
+
+Footprint measure_footprint(const Entrant& entrant, const Workload& workload);
+
+// The heap of a full cache, after `turnovers` times its capacity in further
+// keys.
+double bytes_per_entry(const Entrant& entrant, const Workload& workload,
                        size_t turnovers);
 
 // Of a new cache, the object itself included.

@@ -2,6 +2,7 @@
 
 #include <atomic>
 #include <chrono>
+#include <cstddef>
 #include <cstdint>
 #include <functional>
 #include <memory>
@@ -11,10 +12,13 @@
 
 #include "absl/types/span.h"
 #include "bench/suite/contender.h"
+#include "bench/suite/data.h"
+#include "bench/suite/our_options.h"
 #include "bench/suite/workload.h"
 #include "shardcache/cache.h"
 #include "shardcache/compat/lamerman.h"
 #include "shardcache/internal/hints.h"
+#include "shardcache/internal/shard_count.h"
 #include "shardcache/options.h"
 
 namespace shardcache::bench {
@@ -23,11 +27,11 @@ namespace {
 using NumberCache = Cache<uint64_t, uint64_t>;
 using NumberOptions = Options<uint64_t, uint64_t>;
 
-constexpr std::chrono::hours kLifetime(1);
-
 class CacheDriver : public ResizingDriver<NumberCache> {
  public:
   using ResizingDriver::ResizingDriver;
+
+  size_t shard_count() override { return store().shard_count(); }
 
   void get_or_load(uint64_t id, const std::function<void()>& load) override {
     store().get_or_load(id, [&](uint64_t key) {
@@ -55,8 +59,8 @@ class BatchingDriver : public CacheDriver {
 
 class ExpiringDriver : public CacheDriver {
  public:
-  explicit ExpiringDriver(NumberOptions options)
-      : ExpiringDriver(std::move(options),
+  ExpiringDriver(const Workload& workload, NumberOptions options)
+      : ExpiringDriver(workload, std::move(options),
                        std::make_shared<std::atomic<int>>(0)) {}
 
   void expire_all() override {
@@ -67,8 +71,9 @@ class ExpiringDriver : public CacheDriver {
  private:
   using Skips = std::shared_ptr<std::atomic<int>>;
 
-  ExpiringDriver(NumberOptions options, const Skips& skips)
-      : CacheDriver(with_clock(std::move(options), skips)),
+  ExpiringDriver(const Workload& workload, NumberOptions options,
+                 const Skips& skips)
+      : CacheDriver(workload, with_clock(std::move(options), skips)),
         lifetimes_skipped_(skips) {}
 
   static NumberOptions with_clock(NumberOptions options, const Skips& skips) {
@@ -109,16 +114,14 @@ struct DropInStore : lamerman::lru_cache<uint64_t, uint64_t> {
 template <class AnyDriver = CacheDriver>
 Entrant variant(Policy policy, const std::string& name_suffix,
                 const std::string& title_suffix,
-                void (*adjust)(NumberOptions&) = nullptr) {
+                const std::function<void(NumberOptions&)>& adjust = nullptr) {
   const bool lru = policy == Policy::kLru;
   return {(lru ? "lru" : "adaptive") + name_suffix,
           (lru ? "shardcache kLru" : "shardcache kAdaptive") + title_suffix,
           kEvicts | kOverwrites | kResizes, [=](const Workload& workload) {
-            NumberOptions options;
-            options.capacity = workload.capacity;
-            options.policy = policy;
+            auto options = options_for<uint64_t, uint64_t>(workload, policy);
             if (adjust != nullptr) adjust(options);
-            return std::make_unique<AnyDriver>(std::move(options));
+            return std::make_unique<AnyDriver>(workload, std::move(options));
           }};
 }
 
@@ -126,24 +129,21 @@ Entrant variant(Policy policy, const std::string& name_suffix,
 
 Entrant ours(Policy policy) {
   Entrant entrant = variant(policy, "", "");
-  entrant.abilities |= kText;
   entrant.make = [policy, make = entrant.make](const Workload& workload) {
-    return workload.text ? make_text_cache(workload.capacity, policy)
-                         : make(workload);
+    return workload.types == Types::kNumbers
+               ? make(workload)
+               : make_text_cache(workload, policy);
   };
   return entrant;
 }
 
-Entrant expiring_after_write(Policy policy) {
-  return variant(
-      policy, "-ttl-write", ", expire_after_write",
-      [](NumberOptions& options) { options.expire_after_write = kLifetime; });
-}
-
-Entrant expiring_after_access(Policy policy) {
-  return variant(
-      policy, "-ttl-access", ", expire_after_access",
-      [](NumberOptions& options) { options.expire_after_access = kLifetime; });
+Entrant as_on_host(Policy policy, size_t processors) {
+  const std::string count = std::to_string(processors);
+  return variant(policy, "-" + count, ", as on " + count + " processors",
+                 [processors](NumberOptions& options) {
+                   options.shards = internal::default_shard_count(
+                       options.capacity, processors);
+                 });
 }
 
 Entrant expiring_on_demand(Policy policy) {
@@ -171,7 +171,8 @@ Entrant batching(Policy policy) {
 Entrant drop_in() {
   return {"drop-in", "shardcache::lamerman::lru_cache", kEvicts | kOverwrites,
           [](const Workload& workload) {
-            return std::make_unique<Driver<DropInStore>>(workload.capacity);
+            return std::make_unique<Driver<DropInStore>>(workload,
+                                                         workload.capacity);
           }};
 }
 

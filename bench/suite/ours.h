@@ -8,16 +8,16 @@
 #include <memory>
 
 #include "bench/suite/contender.h"
+#include "bench/suite/workload.h"
 #include "shardcache/options.h"
 
 namespace shardcache::bench {
 
-// Default options but for the policy.
+// Default options but for the policy and what the workload names.
 Entrant ours(Policy policy);
 
-// Lifetimes that are kept track of, but do not end during a run.
-Entrant expiring_after_write(Policy policy);
-Entrant expiring_after_access(Policy policy);
+// With the shards that a host with so many processors gets by default.
+Entrant as_on_host(Policy policy, size_t processors);
 
 // With a clock that Contender::expire_all moves.
 Entrant expiring_on_demand(Policy policy);
@@ -37,7 +37,8 @@ Entrant drop_in();
 // These instantiate other types of Cache, and are compiled apart.
 Entrant with_std_shared_mutex();
 Entrant with_boost_shared_mutex();
-std::unique_ptr<Contender> make_text_cache(size_t capacity, Policy policy);
+std::unique_ptr<Contender> make_text_cache(const Workload& workload,
+                                           Policy policy);
 
 }  // namespace shardcache::bench
 

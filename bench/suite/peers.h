@@ -1,4 +1,5 @@
-// The caches that shardcache is compared with, each at its fastest settings.
+// The caches besides RocksDB's that shardcache is compared with, each at its
+// fastest settings.
 
 #ifndef SHARDCACHE_BENCH_SUITE_PEERS_H_
 #define SHARDCACHE_BENCH_SUITE_PEERS_H_
@@ -9,8 +10,6 @@ namespace shardcache::bench {
 
 Entrant mutex_wrapped();
 Entrant leveldb_lru();
-Entrant rocksdb_lru();
-Entrant hyper_clock();
 Entrant tbb_lru();
 
 // No cache and not thread-safe, but the ceiling for reads.

@@ -27,14 +27,24 @@ void initialize(const std::string& json_file) {
   benchmark::Initialize(&argc, argv.data());
 }
 
-std::vector<Cell*> interleaved(Section& section, size_t repetitions) {
-  std::vector<Cell*> cells;
-  for (size_t round = 0; round < repetitions; ++round) {
-    for (Cell& cell : section.cells) {
-      if (round == 0 || cell.repeats) cells.push_back(&cell);
+struct Turn {
+  Cell* cell;
+  bool is_cells_last;
+};
+
+std::vector<Turn> interleaved(Section& section, size_t repetitions) {
+  std::vector<Turn> turns;
+  for (const std::string& workload : section.workloads()) {
+    for (size_t round = 1; round <= repetitions; ++round) {
+      for (Cell& cell : section.cells) {
+        const size_t rounds = cell.repeats ? repetitions : 1;
+        if (round <= rounds && cell.workload() == workload) {
+          turns.push_back({&cell, round == rounds});
+        }
+      }
     }
   }
-  return cells;
+  return turns;
 }
 
 }  // namespace
@@ -48,10 +58,11 @@ void run_sections(std::vector<Section>& sections, const RunOptions& options,
   size_t planned = 0;
   size_t started = 0;
   for (Section& section : sections) {
-    const std::vector<Cell*> cells = interleaved(section, options.repetitions);
-    const size_t last = planned += cells.size();
-    for (Cell* cell : cells) {
-      const auto measure = [&, cell, last](benchmark::State& state) {
+    const std::vector<Turn> turns = interleaved(section, options.repetitions);
+    const size_t last = planned += turns.size();
+    for (const Turn turn : turns) {
+      Cell* const cell = turn.cell;
+      const auto measure = [&, turn, cell, last](benchmark::State& state) {
         ++started;
         while (state.KeepRunning()) {
           Progress progress;
@@ -61,6 +72,7 @@ void run_sections(std::vector<Section>& sections, const RunOptions& options,
         }
         state.counters["value"] = cell->samples.back().value;
         state.counters["detail"] = cell->samples.back().detail;
+        if (turn.is_cells_last) cell->measure = nullptr;
         if (started == last) done(section);
       };
       benchmark::RegisterBenchmark(cell->name.c_str(), measure)->Iterations(1);

@@ -18,8 +18,9 @@ struct RunOptions {
 };
 
 // Adds samples to every cell, and calls `done` as each section is complete.
-// Within a section it measures each cell once before any twice, so that a
-// machine's drift falls on all alike. Call it once.
+// It measures each cell of a workload once before any twice, so that a
+// machine's drift falls on all alike. After a cell's last sample it drops the
+// cell's `measure`, which frees the cache that it kept warm. Call it once.
 void run_sections(std::vector<Section>& sections, const RunOptions& options,
                   void (*done)(const Section&));
 

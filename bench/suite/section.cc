@@ -11,6 +11,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_replace.h"
+#include "absl/strings/str_split.h"
 #include "bench/common/table.h"
 
 namespace shardcache::bench {
@@ -24,11 +25,58 @@ double median_of(const std::vector<Sample>& samples, double Sample::* field) {
   return (values[(values.size() - 1) / 2] + values[values.size() / 2]) / 2;
 }
 
+std::string plain_table(const Section& section) {
+  std::map<std::string, std::map<std::string, std::string>> texts;
+  std::set<std::string> columns;
+  for (const Cell& cell : section.cells) {
+    if (cell.samples.empty()) continue;
+    texts[cell.row][cell.column] = cell.format(cell.median());
+    columns.insert(cell.column);
+  }
+
+  Table table = {{""}};
+  for (const std::string& column : section.columns) {
+    if (columns.count(column) > 0) table[0].push_back(column);
+  }
+  for (const std::string& row : section.rows) {
+    if (texts.count(row) == 0) continue;
+    std::vector<std::string> line = {row};
+    for (size_t i = 1; i < table[0].size(); ++i) {
+      line.push_back(texts[row][table[0][i]]);
+    }
+    table.push_back(std::move(line));
+  }
+  return to_markdown(table);
+}
+
 }  // namespace
 
 Sample Cell::median() const {
   return {median_of(samples, &Sample::value),
-          median_of(samples, &Sample::detail)};
+          median_of(samples, &Sample::detail),
+          median_of(samples, &Sample::lru_hit_ratio)};
+}
+
+std::string Cell::workload() const {
+  const std::vector<std::string> parts = absl::StrSplit(name, '/');
+  return parts.at(1);
+}
+
+const Cell* Section::find(const std::string& column,
+                          const std::string& cache) const {
+  const std::string wanted = cell_name(*this, column, cache);
+  for (const Cell& cell : cells) {
+    if (cell.name == wanted && !cell.samples.empty()) return &cell;
+  }
+  return nullptr;
+}
+
+std::vector<std::string> Section::workloads() const {
+  std::vector<std::string> names;
+  names.reserve(cells.size());
+  for (const Cell& cell : cells) names.push_back(cell.workload());
+  names.erase(std::unique(names.begin(), names.end()), names.end());
+  return names;
 }
 
 std::string cell_name(const Section& section, const std::string& column,
@@ -48,29 +96,12 @@ std::optional<Sample> find_median(const std::vector<Section>& sections,
 }
 
 std::string to_markdown(const Section& section) {
-  std::map<std::string, std::map<std::string, std::string>> texts;
-  std::set<std::string> columns;
-  for (const Cell& cell : section.cells) {
-    if (cell.samples.empty()) continue;
-    texts[cell.row][cell.column] = cell.format(cell.median());
-    columns.insert(cell.column);
-  }
-  if (texts.empty()) return "";
-
-  Table table = {{""}};
-  for (const std::string& column : section.columns) {
-    if (columns.count(column) > 0) table[0].push_back(column);
-  }
-  for (const std::string& row : section.rows) {
-    if (texts.count(row) == 0) continue;
-    std::vector<std::string> line = {row};
-    for (size_t i = 1; i < table[0].size(); ++i) {
-      line.push_back(texts[row][table[0][i]]);
-    }
-    table.push_back(std::move(line));
-  }
+  const auto measured = [](const Cell& cell) { return !cell.samples.empty(); };
+  if (std::none_of(section.cells.begin(), section.cells.end(), measured))
+    return "";
+  const auto tables = section.tables != nullptr ? section.tables : plain_table;
   return absl::StrCat("## ", section.name, "\n\n", section.caption, "\n\n",
-                      to_markdown(table), "\n");
+                      tables(section), "\n");
 }
 
 }  // namespace shardcache::bench

@@ -3,6 +3,7 @@
 #ifndef SHARDCACHE_BENCH_SUITE_SECTION_H_
 #define SHARDCACHE_BENCH_SUITE_SECTION_H_
 
+#include <cstddef>
 #include <functional>
 #include <optional>
 #include <string>
@@ -12,7 +13,10 @@ namespace shardcache::bench {
 
 struct Sample {
   double value = 0;
-  double detail = 0;  // A hit ratio beside a speed, or the worst pause.
+  // A hit ratio beside a speed, the worst pause, or heap beside resident bytes.
+  double detail = 0;
+  // Exact LRU's on the same requests, beside a cache-aside speed.
+  double lru_hit_ratio = 0;
 };
 
 struct Cell {
@@ -24,8 +28,11 @@ struct Cell {
   bool repeats = true;  // False if every run would give the same.
   std::vector<Sample> samples = {};
 
-  // Of the value and the detail apart. Needs a sample.
+  // Of each field apart. Needs a sample.
   Sample median() const;
+
+  // The second part of the name, such as ttl-read, which --rows matches.
+  std::string workload() const;
 };
 
 struct Section {
@@ -34,6 +41,16 @@ struct Section {
   std::vector<std::string> rows;
   std::vector<std::string> columns;
   std::vector<Cell> cells;  // In the order of measuring.
+  // The numbers of threads in a section of speeds.
+  std::vector<size_t> thread_counts = {};
+  // If set, it gives the tables in the place of one of rows and columns.
+  std::string (*tables)(const Section&) = nullptr;
+
+  // Null if no cell of that name was measured.
+  const Cell* find(const std::string& column, const std::string& cache) const;
+
+  // Those that have a cell, in order.
+  std::vector<std::string> workloads() const;
 };
 
 // Such as headline/read/2/lru, for the column "read 2".

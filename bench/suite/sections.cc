@@ -5,6 +5,7 @@
 #include <cstdint>
 #include <functional>
 #include <memory>
+#include <optional>
 #include <string>
 #include <utility>
 #include <vector>
@@ -14,6 +15,7 @@
 #include "bench/common/table.h"
 #include "bench/common/zipf.h"
 #include "bench/suite/contender.h"
+#include "bench/suite/footprint_table.h"
 #include "bench/suite/memory.h"
 #include "bench/suite/section.h"
 #include "bench/suite/speed.h"
@@ -23,6 +25,8 @@
 
 namespace shardcache::bench {
 namespace {
+
+using Seconds = std::chrono::duration<double>;
 
 constexpr const char* kSpeedUnits =
     "\nMillion calls a second, by workload and threads (hit ratio, if below "
@@ -58,39 +62,8 @@ std::string two_pauses(Sample sample) {
   return absl::StrFormat("%.1f / %.0f", sample.value, sample.detail);
 }
 
-// Warming takes longer than measuring, so a cache is kept for its next cell.
-// One at a time: large ones would not fit side by side.
-struct Kept {
-  std::string name;
-  size_t last_threads = 0;
-  std::unique_ptr<WarmCache> cache;
-};
-
-Kept& kept() {
-  static Kept instance;
-  return instance;
-}
-
-void start_afresh() {
-  kept() = {};
-  tidy_heap();
-}
-
-WarmCache& warm_cache(const std::string& name, size_t threads,
-                      const Entrant& entrant, const Workload& workload) {
-  // Thread counts rise within a repetition, and each repetition starts anew.
-  if (kept().name != name || threads <= kept().last_threads) {
-    start_afresh();
-    kept().name = name;
-    kept().cache = std::make_unique<WarmCache>(entrant, workload);
-  }
-  kept().last_threads = threads;
-  return *kept().cache;
-}
-
 unsigned needs_of(const Workload& workload) {
   unsigned needs = 0;
-  if (workload.text) needs |= kText;
   if (workload.mix.calls == Calls::kMixed) needs |= kOverwrites;
   if (workload.mix.calls == Calls::kCacheAside) needs |= kEvicts;
   return needs;
@@ -109,7 +82,7 @@ struct Column {
   unsigned needs;
   std::string (*format)(Sample);
   bool repeats;
-  std::function<Sample(const Entrant&)> measure;
+  std::function<Sample(const Entrant&, Seconds)> measure;
 };
 
 Section section_of(const std::string& name, const std::string& caption,
@@ -120,9 +93,9 @@ Section section_of(const std::string& name, const std::string& caption,
     section.columns.push_back(column.name);
     for (const Entrant& entrant : entrants) {
       if (!entrant.can(column.needs)) continue;
-      auto measure = [column, entrant](double /*seconds*/) {
-        start_afresh();
-        return column.measure(entrant);
+      auto measure = [column, entrant](double seconds) {
+        tidy_heap();
+        return column.measure(entrant, Seconds(seconds));
       };
       section.cells.push_back({cell_name(section, column.name, entrant.name),
                                entrant.title, column.name, std::move(measure),
@@ -132,11 +105,35 @@ Section section_of(const std::string& name, const std::string& caption,
   return section;
 }
 
-Column entry_bytes(const std::string& name, size_t capacity, size_t turnovers) {
-  return {name, kEvicts, tenths, false, [=](const Entrant& entrant) {
-            return Sample{bytes_per_entry(entrant, capacity, turnovers)};
+Column entry_bytes(const std::string& name, const Workload& workload,
+                   size_t turnovers) {
+  return {name, kEvicts, tenths, false, [=](const Entrant& entrant, Seconds) {
+            return Sample{bytes_per_entry(entrant, workload, turnovers)};
           }};
 }
+
+// Warming takes longer than measuring, so the cells of one cache and workload
+// share a cache, which the first of them to be measured makes.
+class LazyCache {
+ public:
+  LazyCache(Entrant entrant, Workload workload)
+      : entrant_(std::move(entrant)), workload_(std::move(workload)) {}
+
+  Sample measure(size_t threads, Seconds time) {
+    if (!cache_) {
+      tidy_heap();
+      cache_.emplace(entrant_, workload_);
+    }
+    Sample sample = to_sample(cache_->measure(threads, time));
+    sample.lru_hit_ratio = cache_->lru_hit_ratio();
+    return sample;
+  }
+
+ private:
+  Entrant entrant_;
+  Workload workload_;
+  std::optional<WarmCache> cache_;
+};
 
 }  // namespace
 
@@ -145,23 +142,22 @@ Section speed_section(const std::string& name, const std::string& caption,
                       const std::vector<Workload>& workloads,
                       const std::vector<size_t>& thread_counts) {
   Section section = empty_section(name, caption + kSpeedUnits, entrants);
+  section.thread_counts = thread_counts;
   for (const Workload& workload : workloads) {
-    for (const size_t threads : thread_counts) {
-      section.columns.push_back(absl::StrCat(workload.name, " ", threads));
-    }
+    std::vector<std::shared_ptr<LazyCache>> caches;
     for (const Entrant& entrant : entrants) {
-      if (!entrant.can(needs_of(workload))) continue;
-      const std::string cache_name =
-          cell_name(section, workload.name, entrant.name);
-      for (const size_t threads : thread_counts) {
-        const std::string column = absl::StrCat(workload.name, " ", threads);
-        auto measure = [=](double seconds) {
-          return to_sample(
-              warm_cache(cache_name, threads, entrant, workload)
-                  .measure(threads, std::chrono::duration<double>(seconds)));
+      caches.push_back(std::make_shared<LazyCache>(entrant, workload));
+    }
+    for (const size_t threads : thread_counts) {
+      const std::string column = absl::StrCat(workload.name, " ", threads);
+      section.columns.push_back(column);
+      for (size_t i = 0; i < entrants.size(); ++i) {
+        if (!entrants[i].can(needs_of(workload))) continue;
+        auto measure = [cache = caches[i], threads](double seconds) {
+          return cache->measure(threads, Seconds(seconds));
         };
-        section.cells.push_back({cell_name(section, column, entrant.name),
-                                 entrant.title, column, std::move(measure),
+        section.cells.push_back({cell_name(section, column, entrants[i].name),
+                                 entrants[i].title, column, std::move(measure),
                                  speed_and_hits});
       }
     }
@@ -179,7 +175,7 @@ Section replay_section(const Entrants& entrants, const Trace& trace,
   columns.reserve(thread_counts.size());
   for (const size_t threads : thread_counts) {
     columns.push_back({absl::StrCat("aside ", threads), kEvicts, speed_and_hits,
-                       true, [=](const Entrant& entrant) {
+                       true, [=](const Entrant& entrant, Seconds) {
                          return to_sample(
                              measure_replay(entrant, capacity, *ids, threads));
                        }});
@@ -192,46 +188,95 @@ Section replay_section(const Entrants& entrants, const Trace& trace,
       entrants, columns);
 }
 
-Section memory_section(const Entrants& entrants, const Workload& read) {
-  return section_of("memory",
+Section footprint_section(const Entrants& entrants,
+                          const std::vector<Workload>& workloads) {
+  Section section = empty_section(
+      "memory",
+      "Bytes for each of " + with_commas(workloads.at(0).capacity) +
+          " entries with 8-byte values. number: 8-byte keys.\n"
+          "ttl: the same with a ttl. text: 32-byte text keys with a ttl.\n"
+          "churned: after three turnovers. shrunk: for each entry left after a "
+          "shrink to\n"
+          "a tenth and five turnovers, which a hot set survives. cleared: "
+          "after clear, for\n"
+          "each entry that was held. Resident bytes are read after "
+          "malloc_trim.",
+      entrants);
+  section.tables = footprint_table;
+  for (const Workload& workload : workloads) {
+    for (const Entrant& entrant : entrants) {
+      // One run gives the cells of all three stages.
+      const auto footprint = std::make_shared<std::optional<Footprint>>();
+      const auto add = [&](const char* stage, Bytes Footprint::* field) {
+        const std::string column = workload.name + " " + stage;
+        auto measure = [=](double /*seconds*/) {
+          if (!*footprint) *footprint = measure_footprint(entrant, workload);
+          const Bytes bytes = **footprint.*field;
+          return Sample{bytes.resident, bytes.heap};
+        };
+        section.cells.push_back({cell_name(section, column, entrant.name),
+                                 entrant.title, column, std::move(measure),
+                                 tenths, false});
+      };
+      add("churned", &Footprint::churned);
+      add("shrunk", &Footprint::shrunk);
+      add("cleared", &Footprint::cleared);
+    }
+  }
+  return section;
+}
+
+Section heap_section(const Entrants& entrants, const Workload& read) {
+  return section_of("peers-memory",
                     "Heap bytes per 8+8-byte entry when first full and after "
                     "ten turnovers; bytes of\n"
                     "an empty cache of capacity 100; allocations by a hit.",
                     entrants,
-                    {entry_bytes("full", kCapacity, 0),
-                     entry_bytes("churned", kCapacity, 10),
+                    {entry_bytes("full", read, 0),
+                     entry_bytes("churned", read, 10),
                      {"empty", kEvicts, whole, false,
-                      [](const Entrant& entrant) {
+                      [](const Entrant& entrant, Seconds) {
                         return Sample{bytes_when_empty(entrant, 100)};
                       }},
                      {"allocations", kEvicts, significant, false,
-                      [read](const Entrant& entrant) {
+                      [read](const Entrant& entrant, Seconds) {
                         return Sample{allocations_per_hit(entrant, read)};
                       }}});
 }
 
-Section memory_scale_section(const Entrants& entrants,
-                             const std::vector<size_t>& multiples) {
-  std::vector<Column> columns;
-  columns.reserve(multiples.size());
-  for (const size_t multiple : multiples) {
-    columns.push_back(
-        entry_bytes(absl::StrCat(multiple, "x"), multiple * kCapacity, 1));
-  }
+Section heavy_entries_section(const Entrants& entrants) {
+  Workload heavy = of_capacity(1000);
+  heavy.weight = 100'000;
   return section_of(
-      "scale-memory",
-      "Heap bytes per entry after one turnover, at multiples of the capacity.",
-      entrants, columns);
+      "hosts-heavy",
+      "1,000 entries that weigh 100 KB each, under a capacity in bytes. The "
+      "values\n"
+      "only claim that weight, so the figures are the cache's own: nanoseconds "
+      "for a\n"
+      "put that evicts, on one thread, and heap bytes per entry after ten "
+      "turnovers.",
+      entrants,
+      {{"shards", kEvicts, whole, false,
+        [heavy](const Entrant& entrant, Seconds) {
+          return Sample{
+              static_cast<double>(entrant.make(heavy)->shard_count())};
+        }},
+       {"put", kEvicts, whole, true,
+        [heavy](const Entrant& entrant, Seconds time) {
+          return Sample{1e9 * time_evicting_put(entrant, heavy, time).count()};
+        }},
+       entry_bytes("heap", heavy, 10)});
 }
 
 Section pauses_section(const Entrants& entrants) {
   static constexpr size_t kEntries = 10 * kCapacity;
   const auto column = [](const char* name, Event event, unsigned needs) {
-    return Column{
-        name, needs, two_pauses, true, [event](const Entrant& entrant) {
-          const Pauses pauses = measure_pauses(entrant, kEntries, event);
-          return Sample{pauses.p999, pauses.worst};
-        }};
+    return Column{name, needs, two_pauses, true,
+                  [event](const Entrant& entrant, Seconds) {
+                    const Pauses pauses =
+                        measure_pauses(entrant, kEntries, event);
+                    return Sample{pauses.p999, pauses.worst};
+                  }};
   };
   return section_of("pauses",
                     "p99.9 / worst microseconds of one thread's gets while "
@@ -254,7 +299,7 @@ Section pauses_section(const Entrants& entrants) {
 Section stampede_section(const Entrants& entrants) {
   return section_of(
       "stampede", "Loads made when 64 threads miss one key at once.", entrants,
-      {{"loads", kOverwrites, whole, true, [](const Entrant& entrant) {
+      {{"loads", kOverwrites, whole, true, [](const Entrant& entrant, Seconds) {
           return Sample{static_cast<double>(count_loads(entrant, 64))};
         }}});
 }

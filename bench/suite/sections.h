@@ -15,9 +15,8 @@
 
 namespace shardcache::bench {
 
-using Entrants = std::vector<Entrant>;
-
-// A column for each workload and number of threads.
+// A column for each workload and number of threads. A workload's caches are
+// warmed once, and take turns to be measured.
 Section speed_section(const std::string& name, const std::string& caption,
                       const Entrants& entrants,
                       const std::vector<Workload>& workloads,
@@ -28,12 +27,15 @@ Section replay_section(const Entrants& entrants, const Trace& trace,
                        size_t capacity,
                        const std::vector<size_t>& thread_counts);
 
-// `read` is the workload in which allocations are counted.
-Section memory_section(const Entrants& entrants, const Workload& read);
+// Each workload's Footprint, against the targets.
+Section footprint_section(const Entrants& entrants,
+                          const std::vector<Workload>& workloads);
 
-// Bytes per entry at each multiple of kCapacity.
-Section memory_scale_section(const Entrants& entrants,
-                             const std::vector<size_t>& multiples);
+// `read` is the workload in which allocations are counted.
+Section heap_section(const Entrants& entrants, const Workload& read);
+
+// A cache of few entries whose capacity in bytes is large.
+Section heavy_entries_section(const Entrants& entrants);
 
 Section pauses_section(const Entrants& entrants);
 

@@ -5,6 +5,7 @@
 #endif
 
 #include <algorithm>
+#include <array>
 #include <atomic>
 #include <chrono>
 #include <cstddef>
@@ -16,6 +17,7 @@
 #include "absl/types/span.h"
 #include "bench/common/zipf.h"
 #include "bench/suite/contender.h"
+#include "bench/suite/stream.h"
 #include "bench/suite/workload.h"
 #include "benchmark/benchmark.h"
 
@@ -61,12 +63,13 @@ uint64_t total_calls(const std::vector<Worker>& workers) {
 
 void run_batch(Contender& cache, Mix mix, absl::Span<const uint64_t> ids,
                Worker& worker) {
+  const uint64_t calls = worker.calls.load(std::memory_order_relaxed);
+  if (mix.calls == Calls::kMixed) mix.calls_since_put = calls % mix.put_every;
   Tally tally = cache.run(mix, ids);
   benchmark::DoNotOptimize(tally.digest);
   worker.tally.gets += tally.gets;
   worker.tally.hits += tally.hits;
-  worker.calls.store(worker.calls.load(std::memory_order_relaxed) + ids.size(),
-                     std::memory_order_relaxed);
+  worker.calls.store(calls + ids.size(), std::memory_order_relaxed);
 }
 
 // Waits for the workers, and returns their hit ratio.
@@ -83,11 +86,28 @@ double join(std::vector<Worker>& workers) {
 
 }  // namespace
 
-void fill(Contender& cache, uint64_t begin, uint64_t end) {
-  for (uint64_t rank = begin; rank < end; ++rank) {
+void fill(Contender& cache, uint64_t begin, uint64_t end, uint64_t step) {
+  for (uint64_t rank = begin; rank < end; rank += step) {
     const uint64_t id = scramble(rank);
     cache.run({Calls::kCacheAside}, {&id, 1});
   }
+}
+
+std::chrono::duration<double> time_evicting_put(
+    const Entrant& entrant, const Workload& workload,
+    std::chrono::duration<double> time) {
+  const auto cache = entrant.make(workload);
+  const uint64_t first = 10 * workload.capacity;
+  fill(*cache, 0, first);
+  uint64_t rank = first;
+  std::array<uint64_t, kBatch> ids;
+  const auto begin = Clock::now();
+  std::chrono::duration<double> elapsed(0);
+  for (; elapsed < time; elapsed = Clock::now() - begin) {
+    for (uint64_t& id : ids) id = scramble(rank++);
+    cache->run({Calls::kMixed, /*put_every=*/1}, ids);
+  }
+  return elapsed / (rank - first);
 }
 
 Speed measure_replay(const Entrant& entrant, size_t capacity,
@@ -118,7 +138,7 @@ WarmCache::WarmCache(const Entrant& entrant, const Workload& workload)
     // Under a steep skew, filling the cache is what takes longer.
     size_t misses = 0;
     for (size_t calls = 0;
-         calls < stream_.size() &&
+         calls < stream_->ids.size() &&
          (calls < 8 * workload.capacity || misses < workload.capacity);
          calls += kStretch) {
       misses += kStretch - cache_->run(mix_, next_stretch()).hits;
@@ -136,8 +156,8 @@ WarmCache::WarmCache(const Entrant& entrant, const Workload& workload)
 
 absl::Span<const uint64_t> WarmCache::next_stretch() {
   const size_t turn = stretches_taken_.fetch_add(1, std::memory_order_relaxed);
-  return stream_.subspan(turn % (stream_.size() / kStretch) * kStretch,
-                         kStretch);
+  const absl::Span<const uint64_t> ids = stream_->ids;
+  return ids.subspan(turn % (ids.size() / kStretch) * kStretch, kStretch);
 }
 
 Speed WarmCache::measure(size_t threads, std::chrono::duration<double> time) {
@@ -148,15 +168,20 @@ Speed WarmCache::measure(size_t threads, std::chrono::duration<double> time) {
   for (Worker& worker : workers) {
     worker.thread = std::thread([this, threads, started, &stop, &worker] {
       pin_if_alone(threads);
-      started.wait();
       absl::Span<const uint64_t> ids;
-      while (!stop.load(std::memory_order_relaxed)) {
+      const auto run_next_batch = [&] {
         if (ids.empty()) ids = next_stretch();
         run_batch(*cache_, mix_, ids.first(kBatch), worker);
         ids.remove_prefix(kBatch);
-      }
+      };
+      // A lock may cost more for each thread that has used it, so every thread
+      // does that first, even one that then gets no turn while it is timed.
+      run_next_batch();
+      started.wait();
+      while (!stop.load(std::memory_order_relaxed)) run_next_batch();
     });
   }
+  while (total_calls(workers) < threads * kBatch) std::this_thread::yield();
   start.set_value();
 
   std::this_thread::sleep_for(kSettlingTime);

@@ -11,12 +11,19 @@
 
 #include "absl/types/span.h"
 #include "bench/suite/contender.h"
+#include "bench/suite/stream.h"
 #include "bench/suite/workload.h"
 
 namespace shardcache::bench {
 
-// Gets the Numbers keys of ranks `begin` to `end`, and puts those it misses.
-void fill(Contender& cache, uint64_t begin, uint64_t end);
+// Gets the keys of every `step`th rank from `begin` to `end`, and puts those it
+// misses. It is not for Pages.
+void fill(Contender& cache, uint64_t begin, uint64_t end, uint64_t step = 1);
+
+// The mean time of a put of a new key into a full cache, on one thread.
+std::chrono::duration<double> time_evicting_put(
+    const Entrant& entrant, const Workload& workload,
+    std::chrono::duration<double> time);
 
 struct Speed {
   double calls_per_second;
@@ -37,6 +44,8 @@ class WarmCache {
   // started before the first and stopped after the second.
   Speed measure(size_t threads, std::chrono::duration<double> time);
 
+  double lru_hit_ratio() const { return stream_->lru_hit_ratio; }
+
  private:
   // The next stretch of the stream. Threads take turns along one stream, so no
   // two replay the same keys, and the cache sees the same reuse distances
@@ -45,7 +54,7 @@ class WarmCache {
 
   std::unique_ptr<Contender> cache_;
   Mix mix_;
-  absl::Span<const uint64_t> stream_;
+  std::shared_ptr<const Stream> stream_;
   alignas(64) std::atomic<size_t> stretches_taken_{0};  // Pairs with nothing.
 };
 

@@ -4,8 +4,11 @@
 #include <string>
 #include <vector>
 
+#include "bench/suite/comparison.h"
+#include "bench/suite/contender.h"
 #include "bench/suite/ours.h"
 #include "bench/suite/peers.h"
+#include "bench/suite/rocksdb_peers.h"
 #include "bench/suite/section.h"
 #include "bench/suite/sections.h"
 #include "bench/suite/workload.h"
@@ -15,35 +18,70 @@
 namespace shardcache::bench {
 namespace {
 
+using Workloads = std::vector<Workload>;
+using Threads = std::vector<size_t>;
+
 constexpr Policy kLru = Policy::kLru;
 constexpr Policy kAdaptive = Policy::kAdaptive;
 
-constexpr size_t kKeysThatFit = 100'000;
-
-Workload read() { return {"read", {Calls::kRead}, kKeysThatFit}; }
-
-Workload mixed(const std::string& name = "mixed", size_t put_every = 4) {
-  return {name, {Calls::kMixed, put_every}, kKeysThatFit};
+Workload read(size_t capacity = kCapacity) {
+  Workload workload = {"read", {Calls::kRead}, capacity / 4 * 3};
+  workload.capacity = capacity;
+  return workload;
 }
 
-Workload aside() { return {"aside", {Calls::kCacheAside}, 8 * kCapacity}; }
+Workload mixed(const std::string& name = "mixed", size_t put_every = 4) {
+  return {name, {Calls::kMixed, put_every}, read().key_count};
+}
 
-std::vector<Workload> standard() { return {read(), mixed(), aside()}; }
+Workload aside(size_t capacity = kCapacity) {
+  Workload workload = {"aside", {Calls::kCacheAside}, 8 * capacity};
+  workload.capacity = capacity;
+  return workload;
+}
+
+Workloads standard() { return {read(), mixed(), aside()}; }
 
 // `workloads` with one field changed.
 template <class T>
-std::vector<Workload> with(T Workload::* field, T value,
-                           std::vector<Workload> workloads = standard()) {
+Workloads with(T Workload::* field, T value, Workloads workloads) {
   for (Workload& workload : workloads) workload.*field = value;
   return workloads;
 }
 
-std::vector<Workload> scaled(size_t multiple, std::vector<Workload> workloads) {
-  for (Workload& workload : workloads) {
-    workload.key_count *= multiple;
-    workload.capacity *= multiple;
-  }
-  return workloads;
+Workloads headline_rows(double skew) {
+  constexpr size_t kLarge = 2'097'152;
+  constexpr size_t kService = 524'288;
+  Workloads rows;
+  const auto add = [&](const char* prefix, Expiry expiry,
+                       const Workloads& workloads) {
+    for (Workload workload : workloads) {
+      workload.name.insert(0, prefix);
+      workload.expiry = expiry;
+      workload.skew = skew;
+      rows.push_back(workload);
+    }
+  };
+  add("", Expiry::kNone, standard());
+  add("ttl-", Expiry::kAfterWrite, standard());
+  add("sliding-", Expiry::kAfterAccess, {read()});
+  add("large-", Expiry::kNone, {read(kLarge), aside(kLarge)});
+  add("service-", Expiry::kAfterWrite,
+      with(&Workload::types, Types::kPages, {read(kService), aside(kService)}));
+  return rows;
+}
+
+Workloads memory_rows() {
+  const auto row = [](const char* name, Types types, Expiry expiry) {
+    Workload workload = of_capacity(1'000'000);
+    workload.name = name;
+    workload.types = types;
+    workload.expiry = expiry;
+    return workload;
+  };
+  return {row("number", Types::kNumbers, Expiry::kNone),
+          row("ttl", Types::kNumbers, Expiry::kAfterWrite),
+          row("text", Types::kNamedNumbers, Expiry::kAfterWrite)};
 }
 
 // Without oneTBB, which would take minutes to fill a large cache.
@@ -59,80 +97,29 @@ Entrants everyone() {
   return entrants;
 }
 
-Section headline() {
-  return speed_section("headline",
-                       "Capacity 131,072, Zipf 0.99. read: get over 100,000 "
-                       "keys. mixed: every fourth\n"
-                       "call a put. aside: 1,048,576 keys, a get and on a miss "
-                       "a put, as one call.\n"
-                       "The mutex-wrapped cache's hit ratio is exact LRU's.",
-                       everyone(), standard(), {1, 2, 8, 64});
+Entrants on_each_host() {
+  Entrants entrants;
+  for (const Policy policy : {kLru, kAdaptive}) {
+    entrants.push_back(ours(policy));
+    for (const size_t processors : {2, 64, 256})
+      entrants.push_back(as_on_host(policy, processors));
+  }
+  return entrants;
 }
 
-std::vector<Section> variations() {
-  const auto section = [](const char* name, const char* caption,
-                          const std::vector<Workload>& workloads) {
-    return speed_section(name, caption, everyone(), workloads, {1, 2});
-  };
-  static_assert(8 * kCapacity <= Texts::kMaxKeys);
-  return {
-      section("zipf-0.7", "Zipf 0.7.", with(&Workload::skew, 0.7)),
-      section("zipf-1.2", "Zipf 1.2.", with(&Workload::skew, 1.2)),
-      section("uniform", "Every key as likely.", with(&Workload::skew, 0.0)),
-      section("hot-key", "One key.",
-              with(&Workload::key_count, size_t{1}, {read(), mixed()})),
-      section("strings",
-              "40-byte keys looked up by string_view; a hit copies its 1 KiB "
-              "value.",
-              with(&Workload::text, true)),
-      section("rare-writes", "1% and 5% of calls are puts.",
-              {mixed("1%", 100), mixed("5%", 20)}),
-  };
+Threads chosen_or(const Threads& chosen, const Threads& usual) {
+  return chosen.empty() ? usual : chosen;
 }
 
-std::vector<Section> features() {
-  return {
-      speed_section(
-          "expiry", "Lifetimes of an hour. HyperClockCache has none.",
-          {ours(kLru), expiring_after_write(kLru), expiring_after_access(kLru),
-           ours(kAdaptive), expiring_after_write(kAdaptive),
-           expiring_after_access(kAdaptive), hyper_clock()},
-          standard(), {1, 2}),
-      speed_section(
-          "loading", "A hit of get_or_load beside one of get.",
-          {ours(kLru), loading(kLru), ours(kAdaptive), loading(kAdaptive)},
-          {read()}, {1, 2}),
-      stampede_section({ours(kLru), ours(kAdaptive), mutex_wrapped()}),
-      speed_section("sizing",
-                    "Sizing advice off and on, at the default sampling.",
-                    {ours(kLru), with_sizing_advice(kLru), ours(kAdaptive),
-                     with_sizing_advice(kAdaptive)},
-                    standard(), {1, 2}),
-      speed_section(
-          "locks", "The default lock beside the other two.",
-          {ours(kLru), with_std_shared_mutex(), with_boost_shared_mutex()},
-          standard(), {1, 2}),
-      speed_section("one-shard", "Exact LRU order.",
-                    {drop_in(), mutex_wrapped()}, standard(), {1, 2}),
-  };
-}
-
-std::vector<Section> scale() {
-  return {
-      speed_section("scale-10x", "Ten times the capacity and the keys.",
-                    fast_caches(), scaled(10, standard()), {1, 2}),
-      // Cache-aside would need a hundred million calls to warm each cache.
-      speed_section("scale-100x", "A hundred times the capacity and the keys.",
-                    fast_caches(), scaled(100, {read(), mixed()}), {1, 2}),
-      speed_section(
-          "get-many",
-          "get_many of 200 keys beside a loop of get; a key counts as a call.\n"
-          "Four million keys, each as likely: more than the processor's cache "
-          "holds.",
-          {ours(kLru), batching(kLru), ours(kAdaptive), batching(kAdaptive)},
-          with(&Workload::skew, 0.0, scaled(40, {read()})), {1, 2}),
-      memory_scale_section(fast_caches(), {1, 10, 100}),
-  };
+Section comparison(const char* name, const char* caption,
+                   const Workloads& workloads, const Threads& threads) {
+  Section section =
+      speed_section(name, caption, {ours(kLru), ours(kAdaptive), hyper_clock()},
+                    workloads, threads);
+  // Each of its tables names its own units.
+  section.caption = caption;
+  section.tables = comparison_tables;
+  return section;
 }
 
 Section pauses() {
@@ -142,19 +129,89 @@ Section pauses() {
   return pauses_section(entrants);
 }
 
+constexpr const char* kHeadlineCaption =
+    "Zipf 0.99; 131,072 entries of 64-bit keys and values unless a row says "
+    "more.\n"
+    "read: get, over three quarters of a cacheful of keys. mixed: every fourth "
+    "call\n"
+    "a put. aside: eight cachefuls of keys; a get and on a miss a put, as one "
+    "call.\n"
+    "ttl-: expire_after_write. sliding-: expire_after_access. The peer has "
+    "neither.\n"
+    "large-: 2,097,152 entries. service-: 524,288 entries with a ttl and a "
+    "weigher,\n"
+    "32-byte text keys found by view, and 200-byte values read in place.";
+
 }  // namespace
 
-std::vector<Suite> all_suites() {
-  return {{"headline", {headline()}},
-          {"memory", {memory_section(everyone(), read())}},
-          {"variations", variations()},
-          {"features", features()},
-          {"scale", scale()},
-          {"pauses", {pauses()}}};
+std::vector<Section> all_sections(const Threads& threads) {
+  const Threads few = chosen_or(threads, {1, 2});
+  const Threads few_and_many = chosen_or(threads, {1, 2, 64});
+  Workload no_puts = read();
+  no_puts.name = "0%";
+  const auto one_key = [](const Workloads& workloads) {
+    return with(&Workload::key_count, size_t{1}, workloads);
+  };
+  return {
+      comparison("headline", kHeadlineCaption, headline_rows(0.99),
+                 few_and_many),
+      footprint_section({ours(kLru), ours(kAdaptive)}, memory_rows()),
+      comparison("zipf-0.7", "The headline's rows at Zipf 0.7.",
+                 headline_rows(0.7), few_and_many),
+      comparison("zipf-1.2", "The headline's rows at Zipf 1.2.",
+                 headline_rows(1.2), few_and_many),
+      comparison(
+          "rare-writes",
+          "The headline's read, with this share of the calls made puts.",
+          {no_puts, mixed("0.1%", 1000), mixed("1%", 100), mixed("5%", 20)},
+          chosen_or(threads, {2, 64})),
+      speed_section("uniform", "Every key as likely.", everyone(),
+                    with(&Workload::skew, 0.0, standard()), few),
+      speed_section("hot-key", "One key.", everyone(),
+                    one_key({read(), mixed()}), few),
+      speed_section("peers", "The headline's first three rows on other caches.",
+                    everyone(), standard(), few_and_many),
+      heap_section(everyone(), read()),
+      speed_section(
+          "loading", "A hit of get_or_load beside one of get.",
+          {ours(kLru), loading(kLru), ours(kAdaptive), loading(kAdaptive)},
+          {read()}, few),
+      stampede_section({ours(kLru), ours(kAdaptive), mutex_wrapped()}),
+      speed_section("sizing",
+                    "Sizing advice off and on, at the default sampling.",
+                    {ours(kLru), with_sizing_advice(kLru), ours(kAdaptive),
+                     with_sizing_advice(kAdaptive)},
+                    standard(), few),
+      speed_section(
+          "locks", "The default lock beside the other two.",
+          {ours(kLru), with_std_shared_mutex(), with_boost_shared_mutex()},
+          standard(), few),
+      speed_section("one-shard", "Exact LRU order.",
+                    {drop_in(), mutex_wrapped()}, standard(), few),
+      speed_section(
+          "get-many",
+          "get_many of 200 keys beside a loop of get; a key counts as a call.\n"
+          "Four million keys, each as likely: more than the processor's cache "
+          "holds.",
+          {ours(kLru), batching(kLru), ours(kAdaptive), batching(kAdaptive)},
+          with(&Workload::skew, 0.0, {read(40 * kCapacity)}), few),
+      heavy_entries_section(on_each_host()),
+      speed_section("hosts-speed",
+                    "The headline's first three rows, with this host's default "
+                    "number of shards and\nwith other hosts'.",
+                    on_each_host(), standard(), few),
+      speed_section("hosts-threads",
+                    "Very many threads on one key; every fourth call is a put.",
+                    {ours(kLru), with_std_shared_mutex()}, one_key({mixed()}),
+                    chosen_or(threads, {2000})),
+      pauses(),
+  };
 }
 
-Section trace_section(const Trace& trace, size_t capacity) {
-  return replay_section(everyone(), trace, capacity, {1, 2, 8});
+Section trace_section(const Trace& trace, size_t capacity,
+                      const Threads& threads) {
+  return replay_section(everyone(), trace, capacity,
+                        chosen_or(threads, {1, 2, 8}));
 }
 
 }  // namespace shardcache::bench

@@ -1,10 +1,9 @@
-// What is measured: the suites, with their workloads and rows.
+// What is measured: the sections, with their workloads and caches.
 
 #ifndef SHARDCACHE_BENCH_SUITE_SUITES_H_
 #define SHARDCACHE_BENCH_SUITE_SUITES_H_
 
 #include <cstddef>
-#include <string>
 #include <vector>
 
 #include "bench/suite/section.h"
@@ -12,15 +11,13 @@
 
 namespace shardcache::bench {
 
-struct Suite {
-  std::string name;
-  std::vector<Section> sections;
-};
-
-std::vector<Suite> all_suites();
+// Unless `threads` is empty, it takes the place of each section's own numbers
+// of threads.
+std::vector<Section> all_sections(const std::vector<size_t>& threads);
 
 // Every cache on a user's trace.
-Section trace_section(const Trace& trace, size_t capacity);
+Section trace_section(const Trace& trace, size_t capacity,
+                      const std::vector<size_t>& threads);
 
 }  // namespace shardcache::bench
 

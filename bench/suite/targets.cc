@@ -1,8 +1,10 @@
 #include "bench/suite/targets.h"
 
+#include <algorithm>
 #include <array>
 #include <cstddef>
 #include <cstdint>
+#include <map>
 #include <optional>
 #include <string>
 #include <utility>
@@ -16,17 +18,14 @@
 namespace shardcache::bench {
 namespace {
 
-constexpr std::array<const char*, 2> kPolicies = {"lru", "adaptive"};
-
 constexpr std::array<const char*, 5> kPeers = {"hyperclock", "rocksdb",
                                                "leveldb", "mutex", "tbb"};
 
 enum class Kind : uint8_t {
-  kRatio,      // The cell over the base is at least the goal.
-  kHitPoints,  // The cell's hit ratio less the base's is at least the goal.
-  kCeiling,    // The cell is at most the goal.
-  kLead,       // The cell is a section. In all its columns the policy over the
-               // fastest peer is at least the goal.
+  kRatio,    // The cell over the base is at least the goal.
+  kCeiling,  // The cell is at most the goal.
+  kLead,     // The cell is a section. In all its columns the policy over the
+             // fastest peer is at least the goal.
 };
 
 struct Target {
@@ -35,86 +34,41 @@ struct Target {
   // Names of cells, with * for the policy. Without one, kLru is meant.
   std::string cell;
   std::string base;
-  std::array<double, 2> goals;  // By kPolicies.
+  double goal;
 };
 
 std::vector<Target> targets() {
   std::vector<Target> all;
-  const auto ratio = [&](const std::string& workload, const char* title,
-                         const char* cell, const char* base,
-                         std::array<double, 2> goals) {
-    const std::string prefix = "headline/" + workload + "/";
+  const auto ratio = [&](const char* section, const std::string& workload,
+                         const char* title, const char* cell, const char* base,
+                         double goal) {
+    const std::string prefix = section + ("/" + workload + "/");
     all.push_back({workload + ", " + title, Kind::kRatio, prefix + cell,
-                   prefix + base, goals});
+                   prefix + base, goal});
   };
-  const char* const over_peer = "2 threads, over HyperClockCache";
-  ratio("read", over_peer, "2/*", "2/hyperclock", {4, 6});
-  ratio("mixed", over_peer, "2/*", "2/hyperclock", {1.5, 1.5});
-  ratio("aside", over_peer, "2/*", "2/hyperclock", {2, 2});
+  ratio("headline", "read", "2 threads over 1", "2/*", "1/*", 1.7);
   for (const char* workload : {"read", "mixed", "aside"}) {
-    ratio(workload, "1 thread, over mutex-wrapped", "1/*", "1/mutex",
-          {1.5, 1.5});
+    ratio("headline", workload, "64 threads over 2", "64/*", "2/*", 0.8);
+    ratio("peers", workload, "1 thread, over mutex-wrapped", "1/*", "1/mutex",
+          1.5);
   }
-  ratio("read", "2 threads over 1", "2/*", "1/*", {1.7, 1.7});
-  for (const char* workload : {"read", "mixed", "aside"}) {
-    ratio(workload, "64 threads over 2", "64/*", "2/*", {0.8, 0.8});
+  all.push_back({"allocations by a hit", Kind::kCeiling,
+                 "peers-memory/allocations/*", "", 0});
+  for (const std::string section : {"uniform", "hot-key"}) {
+    all.push_back({section + ", least lead over the fastest peer", Kind::kLead,
+                   section, "", 1});
   }
-  all.push_back({"aside, 2 threads, hit ratio less exact LRU's",
-                 Kind::kHitPoints,
-                 "headline/aside/2/*",
-                 "headline/aside/2/mutex",
-                 {-1, -1}});
-  for (const std::string state : {"full", "churned"}) {
-    all.push_back({"bytes per entry, " + state,
-                   Kind::kCeiling,
-                   "memory/" + state + "/*",
-                   "",
-                   {64, 80}});
-  }
-  all.push_back({"allocations by a hit",
-                 Kind::kCeiling,
-                 "memory/allocations/*",
-                 "",
-                 {0, 0}});
-  for (const std::string section :
-       {"zipf-0.7", "zipf-1.2", "uniform", "hot-key", "strings", "rare-writes",
-        "scale-10x", "scale-100x"}) {
-    all.push_back({section + ", least lead over the fastest peer",
-                   Kind::kLead,
-                   section,
-                   "",
-                   {1, 1}});
-  }
-  for (const std::string since : {"write", "access"}) {
-    all.push_back(
-        {"read, 2 threads, expire_after_" + since + " over HyperClockCache",
-         Kind::kRatio,
-         "expiry/read/2/*-ttl-" + since,
-         "expiry/read/2/hyperclock",
-         {1, 1}});
-  }
-  all.push_back({"loads when 64 threads miss one key",
-                 Kind::kCeiling,
-                 "stampede/loads/*",
-                 "",
-                 {1, 1}});
-  all.push_back({"read, 2 threads, sizing advice on over off",
-                 Kind::kRatio,
-                 "sizing/read/2/*-sizing",
-                 "sizing/read/2/*",
-                 {0.9, 0.9}});
-  all.push_back({"read, 1 thread, get_many over a loop of get",
-                 Kind::kRatio,
-                 "get-many/read/1/*-many",
-                 "get-many/read/1/*",
-                 {1.3, 1.3}});
+  all.push_back({"loads when 64 threads miss one key", Kind::kCeiling,
+                 "stampede/loads/*", "", 1});
+  all.push_back({"read, 2 threads, sizing advice on over off", Kind::kRatio,
+                 "sizing/read/2/*-sizing", "sizing/read/2/*", 0.9});
+  all.push_back({"read, 1 thread, get_many over a loop of get", Kind::kRatio,
+                 "get-many/read/1/*-many", "get-many/read/1/*", 1.3});
   const auto drop_in = [&](const char* title, const std::string& column,
                            double goal) {
     all.push_back({std::string(title) + ", drop-in over mutex-wrapped",
-                   Kind::kRatio,
-                   "one-shard/" + column + "/drop-in",
-                   "one-shard/" + column + "/mutex",
-                   {goal}});
+                   Kind::kRatio, "one-shard/" + column + "/drop-in",
+                   "one-shard/" + column + "/mutex", goal});
   };
   drop_in("read, 1 thread", "read/1", 1);
   drop_in("mixed, 1 thread", "mixed/1", 1);
@@ -149,17 +103,17 @@ std::optional<double> least_lead(const std::vector<Section>& sections,
 std::vector<std::string> judge(const std::vector<Section>& sections,
                                const Target& target, size_t policy) {
   const auto find = [&](const std::string& name) {
-    return find_median(
-        sections, absl::StrReplaceAll(name, {{"*", kPolicies.at(policy)}}));
+    return find_median(sections, absl::StrReplaceAll(
+                                     name, {{"*", kPolicies.at(policy).name}}));
   };
-  const auto verdict = [](bool met) { return met ? "met" : "missed"; };
-  const double goal = target.goals.at(policy);
+  const double goal = target.goal;
   const auto judge_ratio = [&](double ratio) -> std::vector<std::string> {
     return {absl::StrFormat("%.2fx", ratio), absl::StrFormat("%gx", goal),
             verdict(ratio >= goal)};
   };
   if (target.kind == Kind::kLead) {
-    const auto lead = least_lead(sections, target.cell, kPolicies.at(policy));
+    const auto lead =
+        least_lead(sections, target.cell, kPolicies.at(policy).name);
     if (!lead) return {};
     return judge_ratio(*lead);
   }
@@ -172,15 +126,30 @@ std::vector<std::string> judge(const std::vector<Section>& sections,
   }
   const std::optional<Sample> base = find(target.base);
   if (!base) return {};
-  if (target.kind == Kind::kHitPoints) {
-    const double points = 100 * (cell->detail - base->detail);
-    return {absl::StrFormat("%+.2f", points), absl::StrFormat("%g", goal),
-            verdict(points >= goal)};
-  }
   return judge_ratio(cell->value / base->value);
 }
 
 }  // namespace
+
+double speed_target(const std::string& section, const std::string& workload,
+                    size_t threads, const JudgedPolicy& policy) {
+  static const std::map<std::string, double> kHeadline = {
+      {"read", 3},           {"mixed", 1.7},        {"aside", 1.8},
+      {"ttl-read", 2},       {"ttl-mixed", 1.4},    {"ttl-aside", 1.5},
+      {"sliding-read", 1.8}, {"large-read", 1.5},   {"large-aside", 1.4},
+      {"service-read", 1.2}, {"service-aside", 1.3}};
+  if (section != "headline" || threads != kTargetThreads) return 1;
+  return std::max(1.0, policy.share_of_speed_target * kHeadline.at(workload));
+}
+
+double memory_target(const std::string& workload, const std::string& stage,
+                     const JudgedPolicy& policy) {
+  static const std::map<std::string, double> kChurned = {
+      {"number", 48}, {"ttl", 60}, {"text", 100}};
+  if (stage == "cleared") return 1;
+  const double bytes = kChurned.at(workload) + policy.extra_bytes;
+  return stage == "shrunk" ? 2 * bytes : bytes;
+}
 
 Table targets_table(const std::vector<Section>& sections) {
   Table table = {{"", "kLru", "target", "", "kAdaptive", "target", ""}};

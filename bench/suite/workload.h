@@ -6,10 +6,6 @@
 #include <cstddef>
 #include <cstdint>
 #include <string>
-#include <string_view>
-#include <vector>
-
-#include "bench/common/zipf.h"
 
 namespace shardcache::bench {
 
@@ -26,16 +22,28 @@ enum class Calls : uint8_t {
 
 struct Mix {
   Calls calls = Calls::kRead;
-  size_t put_every = 0;  // For kMixed. Must divide kBatch.
+  // These two are for kMixed. The second carries the count from one batch to
+  // the next, so that puts can be rarer than one in a batch.
+  size_t put_every = 0;
+  size_t calls_since_put = 0;
 };
+
+// The types of key and value. Each is a class in data.h.
+enum class Types : uint8_t { kNumbers, kNamedNumbers, kPages };
+
+// Lifetimes are an hour, so none ends during a run. The peers have none.
+enum class Expiry : uint8_t { kNone, kAfterWrite, kAfterAccess };
 
 struct Workload {
   std::string name;
   Mix mix;
   size_t key_count = 0;
   double skew = 0.99;
-  size_t capacity = kCapacity;
-  bool text = false;  // Texts instead of Numbers.
+  size_t capacity = kCapacity;  // In entries.
+  Types types = Types::kNumbers;
+  Expiry expiry = Expiry::kNone;
+  // If set, a weigher gives this for each of the Numbers.
+  size_t weight = 0;
 };
 
 // For making a cache of Numbers that is then driven by hand.
@@ -44,50 +52,6 @@ inline Workload of_capacity(size_t capacity) {
   workload.capacity = capacity;
   return workload;
 }
-
-// A stream holds ids. These two turn an id into a key and a value, and a value
-// into a number, so that reading it cannot be optimised away.
-struct Numbers {
-  using Key = uint64_t;
-  using View = uint64_t;
-  using Value = uint64_t;
-
-  static View key(uint64_t id) { return id; }
-  static Value value(uint64_t id) { return id | 1; }
-  static uint64_t digest(Value value) { return value; }
-};
-
-// 40-byte keys and 1 KiB values.
-class Texts {
- public:
-  using Key = std::string;
-  using View = std::string_view;
-  using Value = std::string;
-
-  static constexpr size_t kMaxKeys = size_t{1} << 20;
-
-  Texts();
-  View key(uint64_t id) const { return {keys_ + (id * kKeyBytes), kKeyBytes}; }
-  static Value value(uint64_t id) {
-    Value bytes(1024, static_cast<char>(id));
-    return bytes;
-  }
-  static uint64_t digest(const Value& value) {
-    return static_cast<unsigned char>(value.back());
-  }
-
- private:
-  static constexpr size_t kKeyBytes = 40;
-
-  const char* keys_;
-};
-
-inline uint64_t id_of_rank(const Workload& workload, uint64_t rank) {
-  return workload.text ? rank : scramble(rank);
-}
-
-// The workload's ids, drawn on first use and then kept. Not thread-safe.
-const std::vector<uint64_t>& stream_of(const Workload& workload);
 
 }  // namespace shardcache::bench
 

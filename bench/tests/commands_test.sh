@@ -37,14 +37,32 @@ expect 1 'needs a value' "$bin/replay" loop.txt --column
 expect 1 'unknown option --colour' "$bin/replay" --colour red
 
 expect 0 'kLru .* 66.67%' "$bin/demo" loop.txt --capacity 3 --threads 1
+expect 0 'a ttl of 7 s' "$bin/demo" log.csv --column key --ttl 7
 
 quick=(--time 0.01 --repetitions 1)
-expect 0 'over HyperClockCache .* (met|missed)' "$bin/suite" --filter 'read/2/' "${quick[@]}"
+# The peer is the RocksDB that the build was told to use.
+version='[0-9]+'
+if [[ -n ${SHARDCACHE_ROCKSDB:-} ]]; then
+  version=$(sed -n 's/^#define ROCKSDB_MAJOR //p' "$SHARDCACHE_ROCKSDB/include/rocksdb/version.h")
+fi
+peer="RocksDB ${version}[.][0-9.]+ HyperClockCache"
+expect 0 '^[|] ttl-read .* (met|missed) ' "$bin/suite" --rows ttl-read --threads 2 --svg chart.svg "${quick[@]}"
+expect 0 ">Speed over that of $peer</text>" cat chart.svg
+expect 0 '^[|] service-read .* (met|missed) ' "$bin/suite" strings --filter 'read/1/(lru|hyperclock)' "${quick[@]}"
+expect 0 '^[|] aside +[|] +7[0-9.]+% ' "$bin/suite" --filter headline/aside/1/hyperclock "${quick[@]}"
+expect 0 '^[|] 0.1% .* (met|missed) ' "$bin/suite" rare-writes --rows 0.1% --threads 3 "${quick[@]}"
+expect 0 'as on 256 processors +[|] +[0-9]+ ' "$bin/suite" hosts-heavy --filter /lru "${quick[@]}"
+for name in headline memory variations features scale pauses hosts all zipf-0.7 zipf-1.2 uniform \
+  hot-key strings rare-writes expiry loading stampede sizing locks one-shard scale-10x scale-100x \
+  get-many scale-memory peers peers-memory; do
+  expect 0 '/(lru|drop-in)$' "$bin/suite" "$name" --list
+done
 expect 0 'kLru +\| +1 \|' "$bin/suite" stampede "${quick[@]}"
 expect 0 'mutex.* 64 \|' "$bin/suite" stampede "${quick[@]}"
-expect 0 'mutex' "$bin/suite" --filter aside/1/mutex --svg chart.svg "${quick[@]}"
-expect 0 '>mutex-wrapped LRU</text>' cat chart.svg
 expect 0 'kLru .*[(]66.7%' "$bin/suite" --trace loop.txt --capacity 3 "${quick[@]}"
 expect 1 'needs --trace' "$bin/suite" --capacity 3
+expect 1 'no row .raed' "$bin/suite" --rows read,raed
+expect 1 'threads takes a whole number' "$bin/suite" --threads 2,0
+expect 1 'svg needs a row' "$bin/suite" --filter /lru --svg chart.svg
 expect 1 'matches nothing' "$bin/suite" --filter absent
 expect 1 'no suite or section' "$bin/suite" absent

@@ -1,17 +1,14 @@
 #include <boost/thread/shared_mutex.hpp>
-#include <cstddef>
 #include <cstdint>
 #include <memory>
 #include <shared_mutex>
 #include <string>
-#include <utility>
 
 #include "bench/suite/contender.h"
 #include "bench/suite/ours.h"
 #include "bench/suite/workload.h"
 #include "shardcache/cache.h"
 #include "shardcache/hash.h"
-#include "shardcache/options.h"
 
 namespace shardcache::bench {
 namespace {
@@ -22,7 +19,8 @@ Entrant with_lock(const std::string& library) {
                        DefaultEq<uint64_t>, Mutex>;
   return {"lru-" + library, "shardcache kLru, " + library + "::shared_mutex",
           kEvicts | kOverwrites, [](const Workload& workload) {
-            return std::make_unique<Driver<Locked>>(workload.capacity);
+            return std::make_unique<Driver<Locked>>(workload,
+                                                    workload.capacity);
           }};
 }
 
@@ -32,14 +30,6 @@ Entrant with_std_shared_mutex() { return with_lock<std::shared_mutex>("std"); }
 
 Entrant with_boost_shared_mutex() {
   return with_lock<boost::shared_mutex>("boost");
-}
-
-std::unique_ptr<Contender> make_text_cache(size_t capacity, Policy policy) {
-  using TextCache = Cache<std::string, std::string>;
-  TextCache::Options options;
-  options.capacity = capacity;
-  options.policy = policy;
-  return std::make_unique<Driver<TextCache, Texts>>(std::move(options));
 }
 
 }  // namespace shardcache::bench
