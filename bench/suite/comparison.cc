@@ -77,7 +77,7 @@ void add_ratios(Line& line, const Section& section, const std::string& workload,
     highest = std::max(highest, target);
     all_met = all_met && *ratio >= target;
   }
-  line.push_back(highest > 0 ? absl::StrFormat("%g", highest) : "");
+  line.push_back(highest > 0 ? absl::StrFormat("%.3g", highest) : "");
   line.emplace_back(highest > 0 ? verdict(all_met) : "");
 }
 

@@ -1,5 +1,6 @@
 #include "bench/suite/memory.h"
 
+#include <algorithm>
 #include <cstddef>
 #include <cstdint>
 #include <cstdlib>
@@ -68,8 +69,8 @@ uint64_t shrink_to_a_tenth(Contender& cache, size_t capacity, uint64_t next) {
   use_hot_set();
   cache.set_capacity(capacity / 10);
   // Five turnovers, in steps too short to push the hot set out.
-  const size_t step = capacity / 100;
-  for (int i = 0; i < 50; ++i, next += step) {
+  const size_t step = capacity / 50;
+  for (int i = 0; i < 25; ++i, next += step) {
     use_hot_set();
     fill(cache, next, next + step);
   }
@@ -82,8 +83,9 @@ Footprint measure_footprint(const Entrant& entrant, const Workload& workload) {
   const Bytes before = {resident_bytes(), heap_bytes()};
   const auto for_each_of = [&](size_t entries) {
     const auto count = static_cast<double>(entries);
-    return Bytes{(resident_bytes() - before.resident) / count,
-                 (heap_bytes() - before.heap) / count};
+    // The rest of the process may give back a page meanwhile.
+    return Bytes{std::max(resident_bytes() - before.resident, 0.0) / count,
+                 std::max(heap_bytes() - before.heap, 0.0) / count};
   };
   const size_t capacity = workload.capacity;
   const auto cache = entrant.make(workload);

@@ -15,6 +15,7 @@
 #include <vector>
 
 #include "absl/types/span.h"
+#include "bench/common/parallel.h"
 #include "bench/common/zipf.h"
 #include "bench/suite/contender.h"
 #include "bench/suite/stream.h"
@@ -135,14 +136,18 @@ WarmCache::WarmCache(const Entrant& entrant, const Workload& workload)
       mix_(workload.mix),
       stream_(stream_of(workload)) {
   if (mix_.calls == Calls::kCacheAside) {
-    // Under a steep skew, filling the cache is what takes longer.
-    size_t misses = 0;
-    for (size_t calls = 0;
-         calls < stream_->ids.size() &&
-         (calls < 8 * workload.capacity || misses < workload.capacity);
-         calls += kStretch) {
-      misses += kStretch - cache_->run(mix_, next_stretch()).hits;
-    }
+    // LRU is steady once it is full, and a policy that learns needs some
+    // millions of calls. Only a stream that fits in the cache runs out first.
+    constexpr size_t kFewestCalls = 2'000'000;
+    std::atomic<size_t> calls{0};  // These two pair with nothing.
+    std::atomic<size_t> misses{0};
+    on_several_threads([&] {
+      while (calls < stream_->ids.size() &&
+             (calls < kFewestCalls || misses < workload.capacity / 4 * 5)) {
+        calls += kStretch;
+        misses += kStretch - cache_->run(mix_, next_stretch()).hits;
+      }
+    });
     return;
   }
   // In order of rank the popular entries would be neighbours in memory. A prime
