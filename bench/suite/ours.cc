@@ -6,26 +6,19 @@
 #include <cstdint>
 #include <functional>
 #include <memory>
-#include <optional>
 #include <string>
 #include <utility>
 
-#include "absl/types/span.h"
 #include "bench/suite/contender.h"
 #include "bench/suite/data.h"
 #include "bench/suite/our_options.h"
 #include "bench/suite/workload.h"
 #include "shardcache/cache.h"
-#include "shardcache/compat/lamerman.h"
-#include "shardcache/internal/hints.h"
 #include "shardcache/internal/shard_count.h"
 #include "shardcache/options.h"
 
 namespace shardcache::bench {
 namespace {
-
-using NumberCache = Cache<uint64_t, uint64_t>;
-using NumberOptions = Options<uint64_t, uint64_t>;
 
 class CacheDriver : public ResizingDriver<NumberCache> {
  public:
@@ -38,22 +31,6 @@ class CacheDriver : public ResizingDriver<NumberCache> {
       load();
       return Numbers::value(key);
     });
-  }
-};
-
-class BatchingDriver : public CacheDriver {
- public:
-  using CacheDriver::CacheDriver;
-
-  Tally run(Mix mix, absl::Span<const uint64_t> ids) override {
-    if (mix.calls != Calls::kRead) return CacheDriver::run(mix, ids);
-    Tally tally = {ids.size()};
-    for (const std::optional<uint64_t>& value : store().get_many(ids)) {
-      if (!value) continue;
-      ++tally.hits;
-      tally.digest += Numbers::digest(*value);
-    }
-    return tally;
   }
 };
 
@@ -87,48 +64,10 @@ class ExpiringDriver : public CacheDriver {
   Skips lifetimes_skipped_;  // Read by the clock; orders nothing else.
 };
 
-// Counts every call as a hit, so it suits the read workload only.
-class LoadingStore {
- public:
-  explicit LoadingStore(NumberOptions options) : cache_(std::move(options)) {}
-
-  // Inlined into the measuring loop, as Cache::get is in the row beside it.
-  SHARDCACHE_INTERNAL_INLINE std::optional<uint64_t> get(uint64_t key) {
-    return cache_.get_or_load(key,
-                              [](uint64_t id) { return Numbers::value(id); });
-  }
-  void put(uint64_t key, uint64_t value) { cache_.put(key, value); }
-
- private:
-  NumberCache cache_;
-};
-
-// Its own get throws on a miss.
-struct DropInStore : lamerman::lru_cache<uint64_t, uint64_t> {
-  using lru_cache::lru_cache;
-  std::optional<uint64_t> get(uint64_t key) { return try_get(key); }
-};
-
-// A row for `policy` whose options `adjust` has changed. The suffixes tell it
-// from the plain one.
-template <class AnyDriver = CacheDriver>
-Entrant variant(Policy policy, const std::string& name_suffix,
-                const std::string& title_suffix,
-                const std::function<void(NumberOptions&)>& adjust = nullptr) {
-  const bool lru = policy == Policy::kLru;
-  return {(lru ? "lru" : "adaptive") + name_suffix,
-          (lru ? "shardcache kLru" : "shardcache kAdaptive") + title_suffix,
-          kEvicts | kOverwrites | kResizes, [=](const Workload& workload) {
-            auto options = options_for<uint64_t, uint64_t>(workload, policy);
-            if (adjust != nullptr) adjust(options);
-            return std::make_unique<AnyDriver>(workload, std::move(options));
-          }};
-}
-
 }  // namespace
 
 Entrant ours(Policy policy) {
-  Entrant entrant = variant(policy, "", "");
+  Entrant entrant = variant<CacheDriver>(policy, "", "");
   entrant.make = [policy, make = entrant.make](const Workload& workload) {
     return workload.types == Types::kNumbers
                ? make(workload)
@@ -139,11 +78,12 @@ Entrant ours(Policy policy) {
 
 Entrant as_on_host(Policy policy, size_t processors) {
   const std::string count = std::to_string(processors);
-  return variant(policy, "-" + count, ", as on " + count + " processors",
-                 [processors](NumberOptions& options) {
-                   options.shards = internal::default_shard_count(
-                       options.capacity, processors);
-                 });
+  return variant<CacheDriver>(
+      policy, "-" + count, ", as on " + count + " processors",
+      [processors](NumberOptions& options) {
+        options.shards =
+            internal::default_shard_count(options.capacity, processors);
+      });
 }
 
 Entrant expiring_on_demand(Policy policy) {
@@ -153,27 +93,9 @@ Entrant expiring_on_demand(Policy policy) {
 }
 
 Entrant with_sizing_advice(Policy policy) {
-  return variant(policy, "-sizing", ", sizing_advice",
-                 [](NumberOptions& options) { options.sizing_advice = true; });
-}
-
-Entrant loading(Policy policy) {
-  Entrant entrant =
-      variant<Driver<LoadingStore>>(policy, "-load", ", get_or_load");
-  entrant.abilities = 0;
-  return entrant;
-}
-
-Entrant batching(Policy policy) {
-  return variant<BatchingDriver>(policy, "-many", ", get_many");
-}
-
-Entrant drop_in() {
-  return {"drop-in", "shardcache::lamerman::lru_cache", kEvicts | kOverwrites,
-          [](const Workload& workload) {
-            return std::make_unique<Driver<DropInStore>>(workload,
-                                                         workload.capacity);
-          }};
+  return variant<CacheDriver>(
+      policy, "-sizing", ", sizing_advice",
+      [](NumberOptions& options) { options.sizing_advice = true; });
 }
 
 }  // namespace shardcache::bench
