@@ -6,17 +6,21 @@
 #include <optional>
 #include <vector>
 
-#include "shardcache/internal/adaptive_mark.h"
+#include "shardcache/internal/marks.h"
 
 namespace shardcache::internal {
 namespace {
 
 using adaptive_mark::kMain;
-using adaptive_mark::kStamp;
 using adaptive_mark::kUsed;
 
-// A ghost's note is kMain, as its entry had it, and these bits of the
-// generation of the entry's last use.
+constexpr Stamps kStamps(OrderKind::kAdaptive);
+// A mark's age wraps after this many generations.
+constexpr Generation kStampRange = 256 >> adaptive_mark::kStampShift;
+
+// A ghost's note says whether its entry was in the main queue, and has some
+// bits of the generation of the entry's last use.
+constexpr uint8_t kGhostOfMain = 0x80;
 constexpr uint8_t kGhostStamp = 0x7f;
 
 // The generations in which a cache takes in as many entries as it holds.
@@ -56,7 +60,7 @@ bool is_used(const Node& node) { return (node.mark() & kUsed) != 0; }
 
 // Wraps after four turnovers, so a long-dead entry can look young.
 Generation age_of(const Node& node, Generation now) {
-  return (now - node.mark()) & kStamp;
+  return kStamps.age(node.mark(), now);
 }
 
 Generation earlier(Generation generation, Generation by) {
@@ -79,7 +83,7 @@ void AdaptiveOrder::add(PageTable pages, NodeId id, Generation now) noexcept {
   weight_ += weight;
   added_since_eviction_ += weight;
 
-  const auto stamp = static_cast<uint8_t>(now_ & kStamp);
+  const uint8_t stamp = kStamps.of(now_);
   const std::optional<uint8_t> ghost = ghosts_.take(node->hash());
   if (ghost.has_value() && judge_return(pages, *ghost, weight)) {
     node->set_mark(kMain | stamp);
@@ -91,6 +95,15 @@ void AdaptiveOrder::add(PageTable pages, NodeId id, Generation now) noexcept {
   }
 }
 
+void AdaptiveOrder::adopt(PageTable pages, NodeId id, Generation now) noexcept {
+  advance(now);
+  const Node& node = pages.node(id);
+  if (size_++ == 0) tail_ = earlier(now_, kTurnover);
+  weight_ += weight_of(node);
+  if (!in_main(node)) probation_weight_ += weight_of(node);
+  (in_main(node) ? main_ : probation_).push_newest(pages, id);
+}
+
 void AdaptiveOrder::replace(PageTable pages, NodeId old_id, NodeId fresh_id, Generation now) noexcept {
   const Node* const old = &pages.node(old_id);
   Node* const fresh = &pages.node(fresh_id);
@@ -99,8 +112,7 @@ void AdaptiveOrder::replace(PageTable pages, NodeId old_id, NodeId fresh_id, Gen
   const uint64_t gain = weight_of(*fresh) - weight_of(*old);
   weight_ += gain;
   if (!in_main(*old)) probation_weight_ += gain;
-  fresh->set_mark(
-      adaptive_mark::after_hit(old->mark(), static_cast<uint8_t>(now_)));
+  fresh->set_mark(kStamps.after_use(old->mark(), now_));
   NodeList::substitute(pages, *old, fresh_id);
 }
 
@@ -118,7 +130,7 @@ void AdaptiveOrder::remove(PageTable pages, NodeId id, bool evicted) noexcept {
   // A proven key need not prove itself again each time its value expires.
   if (evicted || (in_main(*node) && node->has<Timer>() && ghosts_.in_use())) {
     ghosts_.add(node->hash(),
-                static_cast<uint8_t>((node->mark() & kMain) |
+                static_cast<uint8_t>((in_main(*node) ? kGhostOfMain : 0) |
                                      (last_use(*node) & kGhostStamp)));
   }
 }
@@ -146,19 +158,10 @@ Victim AdaptiveOrder::victim(PageTable pages, const Node* keep,
   }
 }
 
-void AdaptiveOrder::list(PageTable pages, Generation now,
+void AdaptiveOrder::list(PageTable pages, size_t limit,
                          std::vector<NodeId>& out) const {
-  now = std::max(now, now_);
-  std::vector<std::vector<NodeId>> by_age(kStamp + 1);
-  for (const NodeList* queue : {&probation_, &main_}) {
-    for (NodeId id = queue->newest(); id != kNoNode;
-         id = NodeList::older_than(pages.node(id))) {
-      by_age[age_of(pages.node(id), now)].push_back(id);
-    }
-  }
-  for (const std::vector<NodeId>& nodes : by_age) {
-    out.insert(out.end(), nodes.begin(), nodes.end());
-  }
+  probation_.list(pages, limit, out);
+  main_.list(pages, limit, out);
 }
 
 NodeList& AdaptiveOrder::drain(PageTable pages) noexcept {
@@ -184,7 +187,7 @@ void AdaptiveOrder::advance(Generation now) noexcept {
 // The queue is taken to be spread evenly from the tail to `generation`.
 void AdaptiveOrder::turn_tail(uint64_t weight, Generation generation) noexcept {
   if (generation <= tail_) return;
-  tail_fraction_ += weight * (generation - tail_);
+  tail_fraction_ += weight * static_cast<uint64_t>(generation - tail_);
   for (; tail_fraction_ >= weight_ && tail_ < generation; ++tail_) {
     tail_fraction_ -= weight_;
   }
@@ -200,7 +203,7 @@ Generation AdaptiveOrder::rival_age(const Node& rival) const noexcept {
   // one would turn every returning key away for a whole turnover.
   const bool wrapped =
       lap_weight_ != 0 && !is_used(rival) && age < now_ - lap_start_;
-  return wrapped ? age + kStamp + 1 : age;
+  return wrapped ? age + kStampRange : age;
 }
 
 void AdaptiveOrder::note_departure(const Node& node) noexcept {
@@ -225,7 +228,7 @@ bool AdaptiveOrder::judge_return(PageTable pages, uint8_t ghost, uint64_t weight
   if (beats_rival && age < lru_reach) {
     target_halves_ += weight * kStep;
   } else {
-    const uint64_t step = (ghost & kMain) != 0 ? kStep : kWeakStep;
+    const uint64_t step = (ghost & kGhostOfMain) != 0 ? kStep : kWeakStep;
     target_halves_ -= std::min(target_halves_, weight * step);
   }
   // Evictions only keep pace with arrivals. An overlong probation queue shrinks
@@ -237,7 +240,7 @@ bool AdaptiveOrder::judge_return(PageTable pages, uint8_t ghost, uint64_t weight
 void AdaptiveOrder::requeue_in_main(PageTable pages, NodeId id) noexcept {
   Node& node = pages.node(id);
   note_departure(node);
-  node.set_mark(kMain | (node.mark() & kStamp));
+  node.set_mark(static_cast<uint8_t>((node.mark() | kMain) & ~kUsed));
   main_.move_to_newest(pages, id);
 }
 

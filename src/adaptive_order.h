@@ -28,13 +28,14 @@ namespace shardcache::internal {
 class AdaptiveOrder final : public Order {
  public:
   void add(PageTable pages, NodeId id, Generation now) noexcept override;
+  void adopt(PageTable pages, NodeId id, Generation now) noexcept override;
   void replace(PageTable pages, NodeId old, NodeId fresh,
                Generation now) noexcept override;
   void remove(PageTable pages, NodeId id, bool evicted) noexcept override;
   Victim victim(PageTable pages, const Node* keep,
                 Generation now) noexcept override;
   Generation oldest() const noexcept override { return tail_; }
-  void list(PageTable pages, Generation now,
+  void list(PageTable pages, size_t limit,
             std::vector<NodeId>& out) const override;
   NodeList& drain(PageTable pages) noexcept override;
 

@@ -172,7 +172,7 @@ class Advisor::Sampler {
   double entries_that_fit() const noexcept {
     const auto capacity = static_cast<double>(evictor_.budget().limit());
     if (!weighted_) return capacity;
-    const auto size = static_cast<double>(evictor_.census().size());
+    const auto size = static_cast<double>(evictor_.clock().size());
     const auto weight = static_cast<double>(evictor_.budget().total());
     return size == 0 || weight == 0 ? entries_ : capacity * size / weight;
   }

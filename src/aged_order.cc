@@ -10,7 +10,7 @@ namespace {
 // When `node`, found in the stretch of `placed`, was last used. A mark from 256
 // generations ago passes for a recent one, which only keeps its entry longer.
 Generation last_use(const Node& node, Generation placed, Generation now) {
-  const auto age = static_cast<uint8_t>(now - node.mark());
+  const Generation age = Stamps(OrderKind::kAged).age(node.mark(), now);
   return age < now - placed ? now - age : placed;
 }
 
@@ -20,6 +20,15 @@ void AgedOrder::add(PageTable pages, NodeId id, Generation now) noexcept {
   if (now > newest_) advance(pages, now);
   pages.node(id).set_mark(static_cast<uint8_t>(newest_));
   stretch(newest_).push_newest(pages, id);
+}
+
+// victim() moves it on to the stretch of its mark.
+void AgedOrder::adopt(PageTable pages, NodeId id, Generation now) noexcept {
+  if (now > newest_) {
+    newest_ = now;
+    oldest_ = std::max<Generation>(0, now - kOldestAge);
+  }
+  stretch(oldest_).push_newest(pages, id);
 }
 
 void AgedOrder::replace(PageTable pages, NodeId old, NodeId fresh,
@@ -56,20 +65,10 @@ Victim AgedOrder::victim(PageTable pages, const Node* keep,
   return {};
 }
 
-void AgedOrder::list(PageTable pages, Generation now,
+void AgedOrder::list(PageTable pages, size_t limit,
                      std::vector<NodeId>& out) const {
-  now = std::max(now, newest_);
-  std::vector<std::vector<NodeId>> by_age(kStretches);
-  for (Generation back = 0; back <= newest_ - oldest_; ++back) {
-    const Generation placed = newest_ - back;
-    for (NodeId id = stretches_[placed % kStretches].newest(); id != kNoNode;
-         id = NodeList::older_than(pages.node(id))) {
-      const Generation age = now - last_use(pages.node(id), placed, now);
-      by_age[std::min(age, kStretches - 1)].push_back(id);
-    }
-  }
-  for (const std::vector<NodeId>& nodes : by_age) {
-    out.insert(out.end(), nodes.begin(), nodes.end());
+  for (Generation placed = newest_; placed >= oldest_; --placed) {
+    stretches_[index_of(placed)].list(pages, limit, out);
   }
 }
 

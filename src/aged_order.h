@@ -21,22 +21,26 @@ namespace shardcache::internal {
 class AgedOrder final : public Order {
  public:
   void add(PageTable pages, NodeId id, Generation now) noexcept override;
+  void adopt(PageTable pages, NodeId id, Generation now) noexcept override;
   void replace(PageTable pages, NodeId old, NodeId fresh,
                Generation now) noexcept override;
   void remove(PageTable pages, NodeId id, bool evicted) noexcept override;
   Victim victim(PageTable pages, const Node* keep,
                 Generation now) noexcept override;
   Generation oldest() const noexcept override { return oldest_; }
-  void list(PageTable pages, Generation now,
+  void list(PageTable pages, size_t limit,
             std::vector<NodeId>& out) const override;
   NodeList& drain(PageTable pages) noexcept override;
 
  private:
   // Entries older than this many generations share the oldest stretch.
-  static constexpr Generation kStretches = 32;
+  static constexpr Generation kStretches = kOldestAge + 1;
 
+  static size_t index_of(Generation generation) noexcept {
+    return static_cast<size_t>(generation) % kStretches;
+  }
   NodeList& stretch(Generation generation) noexcept {
-    return stretches_[generation % kStretches];
+    return stretches_[index_of(generation)];
   }
 
   void advance(PageTable pages, Generation now) noexcept;

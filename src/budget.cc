@@ -9,7 +9,7 @@ namespace shardcache::internal {
 namespace {
 
 // Lending starts with this part of the limit free, and is recalled at the
-// second. The gap keeps recalls, which visit every account, rare.
+// second. The gap keeps recalls, which visit every borrower, rare.
 constexpr size_t kRoomToLend = 16;
 constexpr size_t kRoomToRecall = 64;
 // With less of the limit than this for each account, loans would be too small
@@ -30,7 +30,7 @@ class Budget::OpenLedger {
   OpenLedger(const OpenLedger&) = delete;
   OpenLedger& operator=(const OpenLedger&) = delete;
   ~OpenLedger() {
-    if (!budget_.lent_ && budget_.ledger_ < kInLedger) {
+    if (budget_.borrowers_.empty() && budget_.ledger_ < kInLedger) {
       budget_.used_.store(static_cast<size_t>(budget_.ledger_), kRelease);
     }
   }
@@ -41,16 +41,25 @@ class Budget::OpenLedger {
 };
 
 Budget::Budget(size_t capacity, size_t accounts)
-    : limit_(capacity), capacity_(capacity), accounts_(accounts) {}
+    : limit_(capacity), capacity_(capacity), accounts_(accounts) {
+  borrowers_.reserve(accounts);
+}
+
+void Budget::add_accounts(size_t accounts) {
+  std::vector<Account> more(accounts);
+  const OpenLedger open(*this);
+  borrowers_.reserve(accounts);
+  recall();
+  accounts_.swap(more);
+}
 
 size_t Budget::total() const noexcept {
   if (const size_t used = used_.load(kAcquire); used != kInLedger) return used;
   const std::lock_guard lock(mutex_);
   if (const size_t used = used_.load(kRelaxed); used != kInLedger) return used;
   Amount total = ledger_;
-  for (const Account& account : accounts_) {
-    const size_t spare = account.spare.load(kRelaxed);
-    if (spare != kClosed) total -= spare;
+  for (const uint32_t account : borrowers_) {
+    total -= accounts_[account].spare.load(kRelaxed);
   }
   return static_cast<size_t>(std::min<Amount>(total, SIZE_MAX));
 }
@@ -140,23 +149,21 @@ bool Budget::has_room_to_lend(Amount total) const noexcept {
 
 void Budget::lend_or_recall(size_t account) noexcept {
   if (ledger_ + limit() / kRoomToRecall >= limit()) recall();
-  if (!lent_ && !has_room_to_lend(ledger_)) return;
-  lent_ = true;
+  if (borrowers_.empty() && !has_room_to_lend(ledger_)) return;
   const size_t loan =
       (limit() - static_cast<size_t>(ledger_)) / (2 * accounts_.size());
   ledger_ += loan;
   Atomic<size_t>& spare = accounts_[account].spare;
   const size_t left = spare.exchange(kClosed, kRelaxed);
+  if (left == kClosed) borrowers_.push_back(static_cast<uint32_t>(account));
   spare.exchange(loan + (left == kClosed ? 0 : left), kRelaxed);
 }
 
 void Budget::recall() noexcept {
-  if (!lent_) return;
-  lent_ = false;
-  for (Account& account : accounts_) {
-    const size_t spare = account.spare.exchange(kClosed, kRelaxed);
-    if (spare != kClosed) ledger_ -= spare;
+  for (const uint32_t account : borrowers_) {
+    ledger_ -= accounts_[account].spare.exchange(kClosed, kRelaxed);
   }
+  borrowers_.clear();
 }
 
 }  // namespace shardcache::internal

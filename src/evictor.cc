@@ -15,18 +15,14 @@ constexpr int kBatch = 64;
 // expired entries faster than they add them.
 constexpr int kCleanUpSteps = 4;
 
-OrderKind kind_for(Policy policy, size_t shards) {
-  if (policy == Policy::kAdaptive) return OrderKind::kAdaptive;
-  return shards == 1 ? OrderKind::kExact : OrderKind::kAged;
-}
-
-// kAged lets a mark be one generation behind, which spares hits
-// some writes and costs no hit ratio on real traces.
-Generation stale_bits_for(OrderKind kind) {
-  constexpr Generation kEveryUse = ~Generation{0};
-  if (kind == OrderKind::kExact) return kEveryUse;
-  return kind == OrderKind::kAdaptive ? adaptive_mark::kStamp : UINT8_MAX - 1;
-}
+// Shards drift apart by chance. With no slack, each would evict from the others
+// whenever it was the first to finish a generation.
+constexpr Generation kSlack = 1;
+// Shards whose victims are equally old take turns, each giving up this part of
+// its entries at most, so that none is emptied for the others.
+constexpr size_t kTurnDivisor = 16;
+// A search that used all its steps takes as long as many that did not.
+constexpr int64_t kRetriesPerLongSearch = 5;
 
 // The places that a write looks at while its slab is being compacted.
 constexpr int kCompactionSteps = 16;
@@ -57,41 +53,63 @@ void compact_a_little(Segment& segment, const Node* keep, Change& change) {
 
 }  // namespace
 
-Evictor::Evictor(size_t capacity, size_t shards, Policy policy, Duration grace)
-    : kind_(kind_for(policy, shards)),
-      stale_bits_(stale_bits_for(kind_)),
-      grace_(grace),
-      census_(shards),
-      clock_(shards, /*keeps_pace=*/kind_ == OrderKind::kAged),
-      budget_(capacity, shards) {}
+Evictor::Evictor(size_t capacity, size_t shards, OrderKind kind, Duration grace)
+    : clock_(kind), grace_(grace), budget_(capacity, shards) {}
+
+void Evictor::set_shards(ShardSummary& summary, OrderKind kind,
+                         size_t crowded_size) noexcept {
+  clock_.restart(kind, summary.size());
+  set_crowded_size(crowded_size);
+  summary_.store(&summary, kRelease);
+}
+
+void Evictor::report(Segment& segment, ShardSummary& to) noexcept {
+  to.set_size(segment.number(), segment.size());
+  to.oldest.set(segment.number(), segment.oldest());
+  to.deadlines.set(segment.number(), segment.earliest_deadline());
+}
 
 SHARDCACHE_INTERNAL_FLATTEN void Evictor::store(Segment& segment, NodeId old,
                                                 NodeId fresh,
                                                 Change& change) noexcept {
-  const Amount before = segment.weight();
+  const Amount weight_before = segment.weight();
+  const size_t size_before = segment.size();
+  const Tick deadline_before = segment.earliest_deadline();
   const Generation now = clock_.now();
   const Node* const stored = &segment.node(fresh);
   segment.store(old, fresh, now);
-  if (old != kNoNode) {
-    dispose(segment, old, RemovalCause::kReplaced, change);
-  } else {
-    census_.report_arrival(segment.number(), now);
-    if (kind_ != OrderKind::kExact) {
-      clock_.count_insert(segment.pending_inserts(), census_);
-    }
+  if (old != kNoNode) dispose(segment, old, RemovalCause::kReplaced, change);
+  if (size_before == 0 &&
+      summary().oldest.get(segment.number()) == kNoEntries) {
+    summary().oldest.set(segment.number(), now);
+  }
+  if (segment.earliest_deadline() < deadline_before) {
+    note_deadline(segment, fresh);
   }
   if (segment.earliest_deadline() <= change.now) {
     expire(segment, kCleanUpSteps, change);
   }
 
-  if (segment.weight() <= before) {
-    refund_since(segment, before);
-  } else {
-    make_room(segment, fresh, static_cast<size_t>(segment.weight() - before),
-              change);
-    census_.report_size(segment.number(), segment.size());
+  if (segment.weight() > weight_before) {
+    make_room(segment, fresh,
+              static_cast<size_t>(segment.weight() - weight_before), change);
+  } else if (segment.weight() < weight_before) {
+    budget_.refund(segment.number(), weight_before - segment.weight());
+  }
+  if (segment.size() != size_before) {
+    report_size(segment);
+    change.wants_more_shards = segment.size() >= crowded_size_.load(kRelaxed);
   }
   compact_a_little(segment, stored, change);
+}
+
+void Evictor::note_deadline(Segment& segment, NodeId id) noexcept {
+  const Tick deadline = segment.node(id).deadline();
+  segment.note_deadline(id, deadline);
+  MinTree& deadlines = summary().deadlines;
+  if (deadline < deadlines.get(segment.number())) {
+    deadlines.set(segment.number(), deadline);
+  }
 }
 
 void Evictor::remove(Segment& segment, NodeId id, RemovalCause cause,
@@ -103,17 +121,17 @@ void Evictor::remove(Segment& segment, NodeId id, RemovalCause cause,
   compact_a_little(segment, nullptr, change);
 }
 
+void Evictor::remove_all(Segment& segment, Segment::Contents& out) noexcept {
+  const Amount before = segment.weight();
+  segment.swap(out);
+  refund_since(segment, before);
+  report(segment, summary());
+}
+
 void Evictor::clean_up(Segment& segment, Change& change) noexcept {
   const Amount before = segment.weight();
   expire(segment, kCleanUpSteps, change);
   refund_since(segment, before);
-}
-
-void Evictor::remove_all(Segment& segment, Segment::Contents& out) noexcept {
-  const Amount before = segment.weight();
-  segment.remove_all(out);
-  refund_since(segment, before);
-  census_.report_oldest(segment.number(), kNoEntries);
 }
 
 bool Evictor::remove_expired(Segment& segment, Change& change,
@@ -126,60 +144,123 @@ bool Evictor::remove_expired(Segment& segment, Change& change,
   return unfinished;
 }
 
-bool Evictor::choose_shard(Round& round, Change& change) noexcept {
-  while (change.debt != 0 && budget_.excess(round.target) != 0) {
-    const Census::Oldest oldest = census_.find_oldest(round.shard, round.skip);
-    if (oldest.shard != Census::kNoShard) {
-      round.shard = oldest.shard;
-      round.bar = round.patience > 0 ? oldest.runner_up : kNoEntries;
+bool Evictor::choose_shard(EvictionPass& pass, Change& change) noexcept {
+  for (; change.debt != 0 && budget_.excess(pass.target) != 0; yield()) {
+    const ShardSummary& shards = summary();
+    pass.shard_count = shards.shard_count();
+    size_t shard = MinTree::kNoShard;
+    if (shards.deadlines.least() <= change.now && change.timer_scans_left > 0) {
+      shard = shards.deadlines.next_at_most(pass.shard, change.now);
+    }
+    pass.seeks_expired = shard != MinTree::kNoShard;
+    if (!pass.seeks_expired) {
+      if (!pass.takes_live) return false;
+      shard = shards.oldest.next_at_most(pass.shard, shards.oldest.least());
+    }
+    // Otherwise the report of the shard that has the excess is on its way.
+    if (shard != MinTree::kNoShard) {
+      pass.shard = shard;
       return true;
     }
-    // The excess is in the skipped shard, or its report is on the way.
-    round.skip = Census::kNoShard;
-    yield();
   }
   change.debt = 0;
   return false;
 }
 
-void Evictor::collect(Segment& segment, Round& round, Change& change) noexcept {
-  for (int evicted = 0; evicted < kBatch && change.debt != 0; ++evicted) {
+void Evictor::evict_from(Segment& segment, EvictionPass& pass,
+                         Change& change) noexcept {
+  const size_t most = pass.seeks_expired || pass.shard_count == 1
+                          ? kBatch
+                          : std::clamp<size_t>(segment.size() / kTurnDivisor, 1,
+                                               kBatch);
+  for (size_t evicted = 0; evicted < most; ++evicted) {
     if (segment.size() == 1 && !admits(static_cast<size_t>(segment.weight()))) {
-      round.keep = nullptr;  // The limit has dropped below it.
+      pass.keep = nullptr;  // The limit has dropped below it.
     }
-    const Victim victim = next_victim(segment, round.keep, change.now);
-    if (victim.id == kNoNode) {
-      if (victim.last_useful == kNoEntries) round.skip = round.shard;
+    NodeId id = find_expired(segment, change);
+    if (id == kNoNode && pass.seeks_expired) {
+      summary().deadlines.set(segment.number(), segment.earliest_deadline());
+      --change.timer_scans_left;
       break;
     }
-    if (victim.last_useful > round.bar) {
-      if (evicted == 0) --round.patience;
-      break;
+    if (id == kNoNode) {
+      const Victim victim = find_oldest(segment, pass.keep);
+      if (victim.id == kNoNode) break;
+      if (pass.retries_left > 0 &&
+          victim.last_useful > summary().oldest.least()) {
+        if (evicted == 0) {
+          pass.retries_left -=
+              victim.last_useful > segment.oldest() ? kRetriesPerLongSearch : 1;
+        }
+        break;
+      }
+      id = victim.id;
+      if (pass.keep != nullptr) count_eviction(segment);
     }
-    if (!pay_with(segment, victim.id, round.target, change)) break;
+    if (!evict_if_over(segment, id, pass.target, change)) break;
   }
-  census_.refresh_horizon();
+  report_size(segment);
   segment.slab().collect();
-  compact_a_little(segment, round.keep, change);
-  census_.report_size(segment.number(), segment.size());
+  compact_a_little(segment, pass.keep, change);
 }
 
-void Evictor::restamp(const Segment& segment, Node& node) const noexcept {
-  segment.touch(node, kind_, clock_.now());
-}
-
-// An expired entry if there is one, and otherwise the order's choice. No node
-// with generation 0 means that the timers need another turn.
-Victim Evictor::next_victim(Segment& segment, const Node* keep,
-                            Tick now) noexcept {
-  if (segment.earliest_deadline() <= now) {
-    int steps = Order::kMostSteps;
-    const NodeId expired = segment.find_due(now, steps);
-    if (expired != kNoNode || steps == 0) return {expired, kNoNode, 0};
+bool Evictor::evict_if_over(Segment& segment, NodeId victim, size_t target,
+                            Change& change) noexcept {
+  const size_t weight = segment.node(victim).weight();
+  if (budget_.refund_if_over(target, weight)) {
+    take_out(segment, victim, RemovalCause::kEvicted, change);
+    change.debt -= std::min<Amount>(change.debt, weight);
+    if (change.debt != 0 && budget_.excess(target) != 0) return true;
   }
-  const Victim victim = segment.victim(keep, clock_.now());
-  census_.report_oldest(segment.number(), segment.oldest());
+  change.debt = 0;
+  return false;
+}
+
+void Evictor::record_hit(const Segment& segment, Node& node,
+                         uint64_t count) noexcept {
+  const Generation now = clock_.now();
+  if (count % GenerationClock::kSamplePeriod != 0) {
+    return segment.touch(node, now - clock_.backdating());
+  }
+  segment.touch(node, now);
+  if (count % GenerationClock::kCountPeriod != 0 ||
+      segment.order_kind() == OrderKind::kExact) {
+    return;
+  }
+  clock_.count_use(count, summary().oldest.least());
+  // At this rate every entry has its turn well before its age could wrap.
+  if (clock_.is_quiet()) segment.cap_ages(now);
+}
+
+NodeId Evictor::find_expired(Segment& segment, Change& change) noexcept {
+  if (segment.earliest_deadline() > change.now) return kNoNode;
+  const NodeId id = segment.find_due(change.now, change.timer_scans_left);
+  // The scan that finds it, and the one that finds it gone, are not wasted.
+  if (id != kNoNode) change.timer_scans_left += 2;
+  return id;
+}
+
+Victim Evictor::find_oldest(Segment& segment, const Node* keep) noexcept {
+  const Generation now = clock_.now();
+  const Victim victim = segment.victim(keep, now);
+  // A shard that has only the entry to keep must not be chosen again.
+  const bool has_only_keep = victim.id == kNoNode && segment.size() != 0;
+  summary().oldest.set(segment.number(),
+                       has_only_keep ? now + 1 : segment.oldest());
   return victim;
+}
+
+// The segment's next victim, unless another shard has a better one.
+NodeId Evictor::find_local_victim(Segment& segment, const Node& fresh,
+                                  Change& change) noexcept {
+  if (const NodeId expired = find_expired(segment, change)) return expired;
+  const ShardSummary& shards = summary();
+  if (shards.deadlines.least() <= change.now && change.timer_scans_left > 0) {
+    return kNoNode;
+  }
+  const Victim victim = find_oldest(segment, &fresh);
+  return victim.last_useful - kSlack <= shards.oldest.least() ? victim.id
+                                                              : kNoNode;
 }
 
 // Leaves the budget to the caller. Returns whether the steps ran out.
@@ -194,47 +275,43 @@ bool Evictor::expire(Segment& segment, int steps, Change& change) noexcept {
 void Evictor::make_room(Segment& segment, NodeId fresh, size_t growth,
                         Change& change) noexcept {
   const Node& stored = segment.node(fresh);
-  const auto local_victim = [&] {
-    const Victim victim = next_victim(segment, &stored, change.now);
-    return victim.id != kNoNode && census_.is_among_oldest(victim.last_useful)
-               ? victim.id
-               : kNoNode;
-  };
-  NodeId victim = budget_.lacks_room_for(growth) ? local_victim() : kNoNode;
+  NodeId victim = budget_.lacks_room_for(growth)
+                      ? find_local_victim(segment, stored, change)
+                      : kNoNode;
   if (victim != kNoNode && segment.node(victim).weight() == growth) {
     // An even swap, which the budget need not hear of.
-    return take_out(segment, victim, RemovalCause::kEvicted, change);
+    take_out(segment, victim, RemovalCause::kEvicted, change);
+    return count_eviction(segment);
   }
   if (!budget_.charge(segment.number(), growth)) return;
   change.debt = growth;
   // A resize since the caller's check has made it too heavy.
   if (!admits(stored.weight())) victim = fresh;
   for (int evicted = 1; victim != kNoNode; ++evicted) {
-    if (!pay_with(segment, victim, SIZE_MAX, change) || evicted == kBatch) {
+    count_eviction(segment);
+    if (!evict_if_over(segment, victim, SIZE_MAX, change) || evicted == kBatch) {
       return;
     }
-    victim = local_victim();
+    victim = find_local_victim(segment, stored, change);
   }
 }
 
-// Evicts `victim` if the total is over. Returns whether more may have to go.
-bool Evictor::pay_with(Segment& segment, NodeId victim, size_t target,
-                       Change& change) noexcept {
-  const size_t weight = segment.node(victim).weight();
-  if (budget_.refund_if_over(target, weight)) {
-    take_out(segment, victim, RemovalCause::kEvicted, change);
-    change.debt -= std::min<Amount>(change.debt, weight);
-    if (change.debt != 0 && budget_.excess(target) != 0) return true;
-  }
-  change.debt = 0;
-  return false;
+void Evictor::count_eviction(Segment& segment) noexcept {
+  if (segment.order_kind() == OrderKind::kExact) return;
+  clock_.count_eviction(segment.backlog(), summary().oldest.least());
 }
 
 void Evictor::refund_since(Segment& segment, Amount before) noexcept {
   if (segment.weight() < before) {
     budget_.refund(segment.number(), before - segment.weight());
   }
-  census_.report_size(segment.number(), segment.size());
+  report_size(segment);
+}
+
+void Evictor::report_size(Segment& segment) noexcept {
+  ShardSummary& shards = summary();
+  shards.set_size(segment.number(), segment.size());
+  clock_.note_size(segment.backlog(), segment.size(), shards.oldest.least());
 }
 
 }  // namespace shardcache::internal

@@ -9,6 +9,10 @@ void ExactOrder::add(PageTable pages, NodeId id, Generation /*now*/) noexcept {
   list_.push_newest(pages, id);
 }
 
+void ExactOrder::adopt(PageTable pages, NodeId id, Generation now) noexcept {
+  add(pages, id, now);
+}
+
 void ExactOrder::replace(PageTable pages, NodeId old, NodeId fresh,
                          Generation now) noexcept {
   NodeList::unlink(pages, pages.node(old));
@@ -33,12 +37,9 @@ Victim ExactOrder::victim(PageTable pages, const Node* keep,
   }
 }
 
-void ExactOrder::list(PageTable pages, Generation /*now*/,
+void ExactOrder::list(PageTable pages, size_t limit,
                       std::vector<NodeId>& out) const {
-  for (NodeId id = list_.newest(); id != kNoNode;
-       id = NodeList::older_than(pages.node(id))) {
-    out.push_back(id);
-  }
+  list_.list(pages, limit, out);
 }
 
 NodeList& ExactOrder::drain(PageTable /*pages*/) noexcept { return list_; }

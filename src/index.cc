@@ -17,6 +17,14 @@ constexpr size_t kFewestSlots = 31;
 // With more, a table would have too few hash bits left to tell its nodes apart.
 constexpr size_t kMostTables = size_t{1} << 12;
 
+uint32_t reverse_bits(uint32_t hash) {
+  uint32_t reversed = 0;
+  for (int i = 0; i < Node::kHashBits; ++i, hash >>= 1) {
+    reversed = reversed << 1 | (hash & 1);
+  }
+  return reversed;
+}
+
 }  // namespace
 
 Index::Index(const PageTable& pages) noexcept
@@ -29,13 +37,33 @@ bool Index::contains(uint32_t hash, NodeId id) const noexcept {
   return found;
 }
 
-void Index::move_to(Index& out) noexcept {
-  Table empty(0, only_table_.hash_function());
-  empty.swap(only_table_);
-  empty.swap(out.only_table_);
-  out.tables_.swap(tables_);
-  size_ = 0;
-  set_table_count(1);
+// The cursor counts through the hashes with their bits reversed. In that order
+// each table holds one range, and a split or a merge moves no hash.
+uint32_t Index::scan(uint32_t cursor,
+                     absl::FunctionRef<void(NodeId)> visit) const {
+  const uint32_t hash = reverse_bits(cursor);
+  const uint32_t half = table_mask_ >> 1;
+  // A table that is yet to be split has one bit less in common.
+  const bool is_split = ((hash & half) | (half + 1)) < table_count_;
+  const int common_bits = absl::popcount(is_split ? table_mask_ : half);
+  const Table& table = table_for(hash);
+  const uint32_t rest = (uint32_t{1} << (Node::kHashBits - common_bits)) - 1;
+  const PageTable& pages = *table.hash_function().pages;
+  for (const Slot slot : table) {
+    if ((cursor & rest) == 0 ||
+        reverse_bits(pages.node(slot.id).hash()) >= cursor) {
+      visit(slot.id);
+    }
+  }
+  return node_hash(uint64_t{cursor | rest} + 1);
+}
+
+void Index::swap(Index& other) noexcept {
+  only_table_.swap(other.only_table_);
+  tables_.swap(other.tables_);
+  std::swap(size_, other.size_);
+  std::swap(table_mask_, other.table_mask_);
+  std::swap(table_count_, other.table_count_);
 }
 
 // The smallest table that takes `nodes` and one more.

@@ -35,8 +35,38 @@ void Segment::Contents::move_to(Removals& removals, RemovalCause cause,
   }
 }
 
-void Segment::open(const NodeType& type, OrderKind kind) {
-  std::unique_ptr<Order> order = Order::make(kind);
+void Segment::assign(size_t number, size_t count, OrderKind kind) noexcept {
+  number_ = static_cast<uint16_t>(number);
+  shard_count_ = static_cast<uint16_t>(count);
+  kind_ = kind;
+}
+
+void Segment::cap_ages(Generation now) const noexcept {
+  constexpr uint32_t kEntries = 32;
+  constexpr NodeId kPageWords = NodeId{1} << PageTable::kOffsetBits;
+  NodeId from = next_to_cap_.load(kRelaxed);
+  if (from < kPageWords || PageTable::page_of(from) >= slab_.page_count()) {
+    from = kPageWords;
+  }
+  const NodeId words = kPageWords - from % kPageWords;
+  const Slab::Run run = slab_.places_in(from, words);
+  const Stamps stamps(kind_);
+  for (uint32_t i = 0; i < std::min(run.count, kEntries); ++i) {
+    Node& entry = node(run.first + i * run.step);
+    const uint8_t mark = entry.mark();
+    // The youngest ages come round as the oldest to a reader that is behind.
+    const Generation age = stamps.age(mark, now + 2) - 2;
+    if (entry.is_resident() && age > kOldestAge + 8) {
+      entry.set_mark(stamps.redate(mark, now - kOldestAge));
+    }
+  }
+  next_to_cap_.store(
+      run.count > kEntries ? run.first + kEntries * run.step : from + words,
+      kRelaxed);
+}
+
+void Segment::open(const NodeType& type) {
+  std::unique_ptr<Order> order = Order::make(kind_);
   slab_.open(type, order.get());
   order_ = std::move(order);
 }
@@ -51,12 +81,38 @@ void Segment::substitute(NodeId old, NodeId fresh) noexcept {
   node(old).clear_resident();
 }
 
-void Segment::remove_all(Contents& out) noexcept {
-  out.slab.swap(slab_);
-  index_.move_to(out.index);
-  out.order = std::move(order_);
-  std::swap(out.timers, timers_);
-  weight_ = 0;
+void Segment::swap(Contents& other) noexcept {
+  std::swap(weight_, other.weight);
+  slab_.swap(other.slab);
+  index_.swap(other.index);
+  order_.swap(other.order);
+  std::swap(timers_, other.timers);
+}
+
+NodeId Segment::reserve_move(const Slab& source, NodeId from) {
+  if (!is_open()) open(source.type());
+  const Node& entry = source.pages().node(from);
+  index_.reserve(entry.hash());
+  reserve_timer_anywhere(entry);
+  const NodeId to = slab_.reserve_move(source, from);
+  index_.insert(entry.hash(), to);
+  return to;
+}
+
+void Segment::finish_move(Slab& source, NodeId from, NodeId to, Generation now,
+                          Removals& removals) noexcept {
+  if (slab_.finish_move(source, from, to)) removals.discard(source.retire(from));
+  const Node& entry = node(to);
+  weight_ += entry.weight();
+  if (entry.has<Timer>()) timers_.add(to, entry.deadline());
+  order_->adopt(slab_.pages(), to, now);
+}
+
+// The entry may go to a page that is yet to be added.
+void Segment::reserve_timer_anywhere(const Node& entry) {
+  if (!entry.has<Timer>()) return;
+  timers_.reserve(
+      PageTable::id_at(slab_.page_count(), PageTable::kPageBytes - 1));
 }
 
 void Segment::compact(const Node* keep, int steps,
@@ -67,15 +123,13 @@ void Segment::compact(const Node* keep, int steps,
     if (from == kNoNode) break;
     --steps;
     if (&node(from) == keep) continue;
-    // The entry may go to a page that is yet to be added.
-    const NodeId furthest =
-        PageTable::id_at(slab_.page_count(), PageTable::kPageBytes - 1);
-    if (node(from).has<Timer>() &&
-        capture([&] { timers_.reserve(furthest); }) != nullptr) {
-      continue;
-    }
-    const NodeId to = slab_.relocate(from);
+    NodeId to = kNoNode;
+    capture([&] {
+      reserve_timer_anywhere(node(from));
+      to = slab_.reserve_move(slab_, from);
+    });
     if (to == kNoNode) continue;
+    slab_.finish_move(slab_, from, to);
     substitute(from, to);
     removals.discard(slab_.retire(from));
   }
@@ -93,10 +147,10 @@ bool Segment::compact_fully(Compaction& progress, Removals& removals) noexcept {
   return slab_.is_compacting() || !removals.empty();
 }
 
-std::vector<NodeId> Segment::list(Generation now) {
+std::vector<NodeId> Segment::list(size_t limit) {
   std::vector<NodeId> ids;
-  ids.reserve(size());
-  if (order_ != nullptr) order_->list(slab_.pages(), now, ids);
+  ids.reserve(std::min(size(), limit));
+  if (order_ != nullptr) order_->list(slab_.pages(), limit, ids);
   return ids;
 }
 
@@ -115,8 +169,8 @@ void Segment::remove_load(uint64_t hash, const FlightBase* load) noexcept {
   if (found != loads_->end()) loads_->erase(found);
 }
 
-const char* Segment::find_fault(Generation now) {
-  std::vector<NodeId> ids = list(now);
+const char* Segment::find_fault() {
+  std::vector<NodeId> ids = list();
   if (ids.size() != size()) return "the order and the index differ in size";
   const PageTable pages = slab_.pages();
   Amount weight = 0;

@@ -3,10 +3,10 @@
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
+#include <cstdint>
 #include <string>
 
 #include "shardcache/internal/errors.h"
-#include "shardcache/internal/threads.h"
 
 namespace shardcache::internal {
 namespace {
@@ -23,9 +23,22 @@ constexpr double kTableLoad = 0.62;
 // apart in age, and have too few entries for a policy to learn from.
 constexpr double kSmallestTable = 512;
 
-}  // namespace
+// Enough that writers seldom meet in a cache that may stay small, and few
+// enough to take little memory if it does.
+constexpr size_t kFirstWeightedCount = 4;
+// Adding shards moves every entry while other calls wait. It happens when a
+// shard has this many, and the last time when there are kLastSmallCount.
+constexpr size_t kCrowdedSize = 640;
+constexpr size_t kGrowthFactor = 4;
+constexpr size_t kLastSmallCount = 64;
+constexpr size_t kMostGrownCount = 512;
 
-size_t checked_shard_count(size_t capacity, size_t shards, Policy policy) {
+// With more entries in a shard, their 24 stored hash bits collide too often.
+constexpr double kMostEntriesPerShard = 1 << 18;
+// A larger capacity is taken to mean no bound at all.
+constexpr double kMostPlausibleEntries = 1 << 30;
+
+void check_options(size_t capacity, size_t shards, Policy policy) {
   if (capacity == kUnsetCapacity) {
     reject_option("capacity", "set, to a total weight from 0 to SIZE_MAX");
   }
@@ -37,16 +50,54 @@ size_t checked_shard_count(size_t capacity, size_t shards, Policy policy) {
   if (policy != Policy::kLru && policy != Policy::kAdaptive) {
     reject_option("policy", "Policy::kLru or Policy::kAdaptive");
   }
-  return shards != 0 ? shards
-                     : default_shard_count(capacity, processor_count());
 }
+
+}  // namespace
 
 size_t default_shard_count(size_t capacity, size_t processors) {
   const auto wanted = static_cast<double>(std::clamp(
       kWantedPerProcessor * processors, kFewestWanted, kMaxShards / 2));
   double count = static_cast<double>(capacity) / (kTableLoad * kSmallestTable);
-  while (count >= 2 * wanted) count /= 2;
+  const auto entries = static_cast<double>(capacity);
+  const double fewest = entries > kMostPlausibleEntries
+                            ? wanted
+                            : std::max(wanted, entries / kMostEntriesPerShard);
+  while (count >= 2 * std::min(fewest, double{kMaxShards / 2})) count /= 2;
   return std::max<size_t>(1, static_cast<size_t>(std::lround(count)));
+}
+
+ShardPlan::ShardPlan(size_t capacity, size_t shards, Policy policy,
+                     bool weighted, size_t processors)
+    : policy_(policy),
+      first_count_(shards),
+      most_count_(shards),
+      expected_entries_(weighted ? 0 : capacity) {
+  check_options(capacity, shards, policy);
+  if (shards != 0) return;
+  first_count_ = default_shard_count(capacity, processors);
+  if (weighted) first_count_ = std::min(first_count_, kFirstWeightedCount);
+  most_count_ = std::clamp(kWantedPerProcessor * processors, kLastSmallCount,
+                           kMostGrownCount);
+}
+
+size_t ShardPlan::next_count(size_t count) const noexcept {
+  const size_t most_factor = most_count_ / count;
+  if (count > kLastSmallCount || most_factor < 2) return count;
+  const bool is_last = count * kGrowthFactor > kLastSmallCount;
+  return count * (is_last ? most_factor : kGrowthFactor);
+}
+
+size_t ShardPlan::crowded_size(size_t count) const noexcept {
+  if (most_count_ == first_count_ || next_count(count) == count ||
+      expected_entries_ / count > kCrowdedSize) {
+    return SIZE_MAX;
+  }
+  return std::max(kCrowdedSize, 2 * (expected_entries_ / count));
+}
+
+OrderKind ShardPlan::order_kind(size_t count) const noexcept {
+  if (policy_ == Policy::kAdaptive) return OrderKind::kAdaptive;
+  return count == 1 ? OrderKind::kExact : OrderKind::kAged;
 }
 
 }  // namespace shardcache::internal

@@ -4,6 +4,7 @@
 
 namespace shardcache::internal {
 
+template class ShardRouter<SharedMutex>;
 template class ShardSet<SharedMutex>;
 
 }  // namespace shardcache::internal

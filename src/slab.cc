@@ -60,7 +60,7 @@ Slab::~Slab() {
     }
   }
   for (const Page& page : pages) {
-    if (page.chunk != nullptr) page.chunk->orphan(page.used);
+    if (page.chunk != nullptr && !page.borrowed) page.chunk->orphan(page.used);
   }
   state_->freed->drop_owner();
 }
@@ -94,6 +94,7 @@ NodeId Slab::allocate_from_chunk(SizeClass size_class) {
   if (pool == state.pools.end()) {
     pool = state.pools.emplace(pool);
     pool->size_class = size_class;
+    if (size_class >> kLayoutBits != 0) has_long_classes_ = true;
   }
   if (pool->open.empty()) add_chunk(*pool);
 
@@ -130,10 +131,10 @@ void Slab::free_to_chunk(NodeId id) noexcept {
   }
 
   const bool sparse = pool.is_sparse();
-  keeps_spare_ = !kPoisons && !sparse && !compacting_ && !state.has_key_strings;
+  keeps_spare_ = !kPoisons && !sparse && !state.compacting && !state.has_key_strings;
   if (state.frees_until_pass > 0) {
     --state.frees_until_pass;
-  } else if (sparse && !compacting_) {
+  } else if (sparse && !state.compacting) {
     start_compaction();
   }
 }
@@ -144,7 +145,12 @@ void Slab::flush_spare() noexcept {
 
 Node* Slab::retire(NodeId id) noexcept {
   Node& node = pages_.node(id);
-  state_->pages[PageTable::page_of(id)].chunk->retire(node);
+  const Page& page = state_->pages[PageTable::page_of(id)];
+  page.chunk->retire(node);
+  if (page.borrowed) {
+    node.drop_reference();
+    vacate_page(PageTable::page_of(id));
+  }
   return &node;
 }
 
@@ -197,7 +203,7 @@ void Slab::swap(Slab& other) noexcept {
   std::swap(spare_, other.spare_);
   std::swap(spare_class_, other.spare_class_);
   std::swap(keeps_spare_, other.keeps_spare_);
-  std::swap(compacting_, other.compacting_);
+  std::swap(has_long_classes_, other.has_long_classes_);
   std::swap(pages_, other.pages_);
   state_.swap(other.state_);
 }
@@ -221,9 +227,10 @@ const char* Slab::find_fault(size_t residents) const noexcept {
   return residents == 0 ? nullptr : "the slab has a wrong number of residents";
 }
 
-void Slab::add_chunk(Pool& pool) {
+// Returns the lowest vacant page, with room in the tables for take_page().
+uint32_t Slab::reserve_page() {
   State& state = *state_;
-  uint32_t number = state.first_vacant;
+  uint32_t& number = state.first_vacant;
   while (number < state.pages.size() && state.pages[number].chunk != nullptr) {
     ++number;
   }
@@ -231,19 +238,29 @@ void Slab::add_chunk(Pool& pool) {
   reserve_for(state.pages, number + 1);
   reserve_for(state.bases, number + 1);
   pages_ = PageTable(state.bases.data());
-  reserve_for(pool.open, pool.chunks + 1);
-  Chunk* chunk = Chunk::make(state.type, pool.size_class,
-                             std::max(kFewestPlaces, pool.used / kGrowthDivisor),
-                             number, *state.freed);
+  return number;
+}
 
-  if (number == state.pages.size()) {
-    state.pages.emplace_back();
-    state.bases.emplace_back();
+Slab::Page& Slab::take_page(uint32_t number, Chunk* chunk,
+                            char* base) noexcept {
+  if (number == state_->pages.size()) {
+    state_->pages.emplace_back();
+    state_->bases.emplace_back();
   }
-  state.first_vacant = number + 1;
-  state.bases[number] = chunk->first();
-  Page& page = state.pages[number];
-  page.chunk = chunk;
+  state_->bases[number] = base;
+  state_->pages[number].chunk = chunk;
+  return state_->pages[number];
+}
+
+void Slab::add_chunk(Pool& pool) {
+  State& state = *state_;
+  const uint32_t number = reserve_page();
+  reserve_for(pool.open, pool.chunks + 1);
+  const size_t places = std::max(kFewestPlaces, pool.used / kGrowthDivisor);
+  Chunk* chunk =
+      Chunk::make(state.type, pool.size_class, places, number, *state.freed);
+
+  Page& page = take_page(number, chunk, chunk->first());
   page.places = static_cast<uint16_t>(chunk->places());
   page.pool = static_cast<uint16_t>(&pool - state.pools.data());
   ++pool.chunks;
@@ -253,7 +270,7 @@ void Slab::add_chunk(Pool& pool) {
 
 void Slab::remove_chunk(uint32_t number) noexcept {
   State& state = *state_;
-  const Page page = std::exchange(state.pages[number], Page());
+  const Page& page = state.pages[number];
   Pool& pool = state.pools[page.pool];
   if (!page.draining) {
     pool.remove_open(number);
@@ -261,12 +278,18 @@ void Slab::remove_chunk(uint32_t number) noexcept {
   }
   --pool.chunks;
   page.chunk->destroy();
-  state.first_vacant = std::min(state.first_vacant, number);
+  vacate_page(number);
+}
 
+void Slab::vacate_page(uint32_t number) noexcept {
+  State& state = *state_;
+  state.pages[number] = Page();
   while (state.pages.size() > 1 && state.pages.back().chunk == nullptr) {
     state.pages.pop_back();
     state.bases.pop_back();
   }
+  state.first_vacant = std::min({state.first_vacant, number,
+                                 static_cast<uint32_t>(state.pages.size())});
   shrink_if_mostly_empty(state.pages);
   shrink_if_mostly_empty(state.bases);
   pages_ = PageTable(state.bases.data());

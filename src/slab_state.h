@@ -23,6 +23,9 @@ struct Slab::Page {
   uint16_t pool = 0;         // An index into State::pools.
   // Compaction is emptying it, so nothing is allocated here.
   bool draining = false;
+  // It is one entry, in the chunk of a slab that is gone. The page holds a
+  // reference, so that the entry is retired and never freed or moved here.
+  bool borrowed = false;
 };
 
 // The chunks of one size class.
@@ -65,6 +68,7 @@ struct Slab::State {
   bool has_key_strings = false;
 
   // Compaction works down the pages, and up the places of each.
+  bool compacting = false;
   uint32_t cursor_page = 0;
   uint32_t cursor_place = 0;
   // A pass is paid for by this many places being freed before the next.

@@ -5,6 +5,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <random>
+#include <vector>
 
 #include "gtest/gtest.h"
 #include "tests/support/nodes.h"
@@ -61,6 +62,25 @@ TEST_F(IndexTest, GrowsATableThatGetsMoreThanItsShare) {
   expect_right_contents();
 }
 
+TEST_F(IndexTest, AScanSeesEachNodeOnceWhileTablesSplitOrMerge) {
+  for (const bool grows : {true, false}) {
+    while (index.size() < 31'000) insert(random());
+    const size_t lasting_from = grows ? erased : nodes.size() - 2000;
+    std::vector<int> seen(nodes.size());
+    uint32_t cursor = 0;
+    do {
+      cursor = index.scan(cursor, [&](NodeId id) {
+        if (nodes.entry(id).key() < seen.size()) ++seen[nodes.entry(id).key()];
+      });
+      for (int i = 0; grows && i < 3000; ++i) insert(random());
+      if (!grows) erase_down_to(2000);
+    } while (cursor != 0);
+    for (size_t key = lasting_from; key < seen.size(); ++key) {
+      ASSERT_EQ(seen[key], 1) << key;
+    }
+  }
+}
+
 TEST_F(IndexTest, TellsEqualHashesApart) {
   for (int i = 0; i < 300; ++i) insert(7);
   erase_down_to(100);
@@ -73,7 +93,7 @@ TEST_F(IndexTest, ReplacesAndEmpties) {
   erased = 1;
   expect_right_contents();
   Index other(nodes.pages());
-  index.move_to(other);
+  index.swap(other);
   erased = nodes.size();
   insert(7);
   expect_right_contents();

@@ -318,18 +318,15 @@ class Cache {
   void for_each(F&& read) const {
     internal::walk(store(), Walk::kLiveWithKeys, [&](const auto& listed) {
       read(*listed.key, listed.entry->value());
-      return true;
     });
   }
 
   template <class Key = K>
   std::vector<Key> keys(size_t limit = SIZE_MAX) const {
     std::vector<Key> found;
-    if (limit == 0) return found;
     internal::walk(store(), Walk::kLive, [&](const auto& listed) {
       found.push_back(Store::Keys::of(*listed.entry));
-      return found.size() < limit;
-    });
+    }, limit);
     return found;
   }
 

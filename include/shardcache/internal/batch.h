@@ -79,7 +79,7 @@ class Batch {
     const auto pairs = batch_loader(keys);
     if (!pairs.ok()) return pairs.status();
     for (const std::pair<K, V>& pair : *pairs) {
-      for_parts_of(pair.first, store_.locate(pair.first).hash,
+      for_parts_of(pair.first, store_.hash_of(pair.first),
                    [&](const Part& part) {
                      results_[part.position].value.emplace(pair.second);
                    });

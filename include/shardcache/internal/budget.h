@@ -52,6 +52,9 @@ class Budget {
   // for one overdraft.
   bool refund_if_over(size_t target, size_t weight) noexcept;
 
+  // Makes room for more accounts. No charge() or refund() may overlap it.
+  void add_accounts(size_t accounts);
+
   // The caller evicts the excess and confirms, before anyone sets another.
   void set_limit(size_t limit) noexcept;
   void confirm_limit() noexcept { capacity_.store(limit(), kRelease); }
@@ -107,9 +110,10 @@ class Budget {
 
   mutable PlainMutex mutex_;
   // Guarded by mutex_. While used_ is kInLedger, ledger_ is the total plus all
-  // spare. While lent_, it is within the limit.
+  // spare. While anything is lent, it is within the limit.
   Amount ledger_ = 0;
-  bool lent_ = false;
+  // The accounts that have a loan. It has capacity for all of them.
+  std::vector<uint32_t> borrowers_;
 };
 
 }  // namespace shardcache::internal

@@ -27,7 +27,6 @@ class Editor {
     const std::lock_guard turn(turn_);
     walk(store, Walk::kLive, [&](const Listed<S>& listed) {
       edit_one(store, S::Keys::of(*listed.entry), edit);
-      return true;
     });
   }
 
@@ -65,15 +64,14 @@ class Editor {
     edit(key, draft.copy);
 
     ReportedChange change(store);
-    const auto place = store.locate(key);
-    Write write(store, place.hash, change);
-    Shard<typename S::Lock>& shard = place.shard;
-    const WriteLock lock(shard);
-    if (write.open(shard.segment, key) != current.get()) return;
-    write.build(shard.segment, {1, Duration::forever(), Layout{}}, key,
+    const uint64_t hash = store.hash_of(key);
+    Write write(store, hash, change);
+    auto lock = store.lock(hash);
+    if (write.open(lock.segment(), key) != current.get()) return;
+    write.build(lock.segment(), {1, Duration::forever(), Layout{}}, key,
                 std::move(draft.copy));
-    shard.segment.substitute(write.old().id, write.built());
-    change.removals.discard(shard.segment.slab().retire(write.old().id));
+    lock.segment().substitute(write.old().id, write.built());
+    change.removals.discard(lock.segment().slab().retire(write.old().id));
   }
 
   // Two walks at once would each drop the other's edits. No other call takes

@@ -28,22 +28,21 @@ Exchange<S> exchange_value(S& store, typename S::Key key,
                            typename S::Value value, IfPresent if_present,
                            Change& change) {
   Exchange<S> result;
-  const auto place = store.locate(key);
-  Write write(store, place.hash, change);
-  const EntrySpec spec = store.spec_for(place.hash, key, value, nullptr);
+  const uint64_t hash = store.hash_of(key);
+  Write write(store, hash, change);
+  const EntrySpec spec = store.spec_for(hash, key, value, nullptr);
   {
     const CallScope scope(&store);
-    Shard<typename S::Lock>& shard = place.shard;
-    const WriteLock lock(shard);
-    auto* live = write.open(shard.segment, key);
+    auto lock = store.lock(hash);
+    auto* live = write.open(lock.segment(), key);
     if (live != nullptr) result.found.emplace(live->value());
     if (live != nullptr && if_present == IfPresent::kKeep) {
-      store.touch(shard.segment, *live, kNoTime);
+      store.evictor().touch(lock.segment(), *live);
     } else {
       result.offered =
-          write.build(shard.segment, spec, std::move(key), std::move(value))
+          write.build(lock.segment(), spec, std::move(key), std::move(value))
               .share();
-      result.too_heavy = !write.store_built(shard.segment, spec);
+      result.too_heavy = !write.store_built(lock.segment(), spec);
     }
   }
   write.finish();
@@ -57,14 +56,13 @@ std::optional<typename S::Value> take_value(S& store,
                                             Change& change) {
   std::optional<typename S::Value> found;
   const CallScope scope(&store);
-  const auto place = store.locate(key);
-  Write write(store, place.hash, change);
-  Shard<typename S::Lock>& shard = place.shard;
-  const WriteLock lock(shard);
-  if (auto* live = write.open(shard.segment, key)) {
+  const uint64_t hash = store.hash_of(key);
+  Write write(store, hash, change);
+  auto lock = store.lock(hash);
+  if (auto* live = write.open(lock.segment(), key)) {
     found.emplace(live->value());
   }
-  write.erase(shard.segment, RemovalCause::kErased);
+  write.erase(lock.segment(), RemovalCause::kErased);
   return found;
 }
 

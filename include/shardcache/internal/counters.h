@@ -4,9 +4,9 @@
 #include <array>
 #include <cstddef>
 #include <cstdint>
-#include <vector>
 
 #include "absl/base/optimization.h"
+#include "shardcache/internal/hints.h"
 #include "shardcache/internal/sync.h"
 #include "shardcache/internal/threads.h"
 #include "shardcache/stats.h"
@@ -16,7 +16,8 @@ namespace shardcache::internal {
 // The counts behind Stats: exact, lock-free, and spread over cache lines.
 //
 // A thread with a low number owns a stripe and adds to it without an atomic
-// read-modify-write. The other threads share as many stripes again.
+// read-modify-write, and the other threads share some more. A cache starts with
+// a few stripes, and takes a larger set once when more threads than that use it.
 class Counters {
  public:
   enum Kind : uint8_t {
@@ -31,20 +32,25 @@ class Counters {
     kKinds,
   };
 
-  // A cache with more shards expects more threads.
-  explicit Counters(size_t shards);
+  Counters() noexcept;
+  Counters(const Counters&) = delete;
+  Counters& operator=(const Counters&) = delete;
+  ~Counters();
 
-  void add(Kind kind, uint64_t amount = 1) noexcept {
-    // The thread's number, or a huge one if it has none in our Runtime.
-    const size_t number =
-        (reinterpret_cast<uintptr_t>(this_thread.slot) - first_slot_) /
-        sizeof(ReaderSlot);
-    if (ABSL_PREDICT_TRUE(number < owned_)) {
-      Atomic<uint64_t>& count = stripes_[number].counts[kind];
-      count.store(count.load(kRelaxed) + amount, kRelaxed);
-    } else {
-      add_shared(kind, amount);
+  // Returns the new count of one stripe.
+  SHARDCACHE_INTERNAL_INLINE uint64_t add(Kind kind,
+                                          uint64_t amount = 1) noexcept {
+    // Where the thread's slot lies in our Runtime. It is huge for no slot.
+    const uintptr_t offset =
+        reinterpret_cast<uintptr_t>(this_thread.slot) - first_slot_;
+    if (ABSL_PREDICT_FALSE(offset >= owned_offsets_.load(kAcquire))) {
+      return add_shared(kind, amount);
     }
+    Atomic<uint64_t>& count =
+        owned_.load(kAcquire)[offset / sizeof(ReaderSlot)].counts[kind];
+    const uint64_t sum = count.load(kRelaxed) + amount;
+    count.store(sum, kRelaxed);
+    return sum;
   }
 
   Stats sum() const noexcept;
@@ -56,11 +62,20 @@ class Counters {
     std::array<Atomic<uint64_t>, kKinds> counts{};
   };
 
-  void add_shared(Kind kind, uint64_t amount) noexcept;
+  static constexpr size_t kFirstOwned = 8;
+  static constexpr size_t kFirstShared = 2;
 
-  uintptr_t first_slot_;
-  size_t owned_;  // A power of two, and half of stripes_.
-  std::vector<Stripe> stripes_;
+  uint64_t add_shared(Kind kind, uint64_t amount) noexcept;
+  void take_more_stripes() noexcept;
+
+  const uintptr_t first_slot_;
+  // The owned stripes, with the shared ones in front of them, and the bytes of
+  // their owners' slots. Stored in this order with release, and loaded in the
+  // other with acquire, so a set is never taken for larger than it is.
+  Atomic<Stripe*> owned_;
+  Atomic<uintptr_t> owned_offsets_{kFirstOwned * sizeof(ReaderSlot)};
+  const size_t most_owned_;  // In the larger set; a power of two.
+  std::array<Stripe, kFirstShared + kFirstOwned> first_stripes_{};
 };
 
 }  // namespace shardcache::internal

@@ -7,42 +7,34 @@
 #include "absl/base/optimization.h"
 #include "shardcache/duration.h"
 #include "shardcache/internal/budget.h"
-#include "shardcache/internal/census.h"
+#include "shardcache/internal/change.h"
 #include "shardcache/internal/generation_clock.h"
+#include "shardcache/internal/hints.h"
 #include "shardcache/internal/node.h"
 #include "shardcache/internal/order.h"
-#include "shardcache/internal/removals.h"
 #include "shardcache/internal/segment.h"
+#include "shardcache/internal/shard_summary.h"
 #include "shardcache/internal/tick.h"
 #include "shardcache/options.h"
 
 namespace shardcache::internal {
 
-// What one call has done under locks and has yet to finish outside them.
-struct Change {
-  Tick now = kNoTime;
-  Removals removals;
-  // The weight that the call must evict, unless the total fits first.
-  Amount debt = 0;
-  // Whether entries need neither a destructor nor a report. One without a
-  // handle is then freed under the lock, and only counted here.
-  bool frees_at_once = false;
-  size_t evictions = 0;
-  size_t expirations = 0;
-};
-
-// One call's way round the shards, to evict for its debt.
-struct Round {
+// One call's way from shard to shard, to evict for its debt.
+struct EvictionPass {
   size_t target = SIZE_MAX;  // A total to reach, if lower than the limit.
-  // The entry that the call stored. Only compared, as it may be gone.
+  // The entry that the call stored, or null for a trim. Only compared, as it
+  // may be gone.
   const Node* keep = nullptr;
-  // How many more shards may prove younger than they reported before any victim
-  // will do. Each one costs up to Order::kMostSteps.
-  size_t patience = 40;
+  // How many more visits may find a shard younger than it reported, before any
+  // victim will do.
+  int64_t retries_left = 40;
+  // Otherwise the pass ends, and leaves the debt, when nothing has expired.
+  bool takes_live = true;
 
-  size_t shard = 0;  // The one to visit.
-  size_t skip = Census::kNoShard;
-  Generation bar = kNoEntries;  // Younger victims are left for now.
+  // The shard to visit, and how many there were when it was chosen.
+  size_t shard = 0;
+  size_t shard_count = 0;
+  bool seeks_expired = false;
 };
 
 // Makes all changes to segments, and keeps their sum within the budget: it
@@ -50,19 +42,42 @@ struct Round {
 // lock; the caller holds that of the segment it passes, exclusively.
 class Evictor {
  public:
-  Evictor(size_t capacity, size_t shards, Policy policy, Duration grace);
+  // `grace` is the option keep_stale_for. The shards' summary is still to be
+  // given.
+  Evictor(size_t capacity, size_t shards, OrderKind kind, Duration grace);
 
-  OrderKind order_kind() const noexcept { return kind_; }
-  Generation generation() const noexcept { return clock_.now(); }
+  // Called while no shard is in use. `summary` outlives this. A shard that has
+  // `crowded_size` entries asks for more shards.
+  void set_shards(ShardSummary& summary, OrderKind kind,
+                  size_t crowded_size) noexcept;
+  void set_crowded_size(size_t size) noexcept {
+    crowded_size_.store(size, kRelaxed);
+  }
+  // Reports a segment that was filled without this.
+  void report(Segment& segment, ShardSummary& to) noexcept;
+
+  const GenerationClock& clock() const noexcept { return clock_; }
   Budget& budget() noexcept { return budget_; }
   const Budget& budget() const noexcept { return budget_; }
-  const Census& census() const noexcept { return census_; }
+  ShardSummary& summary() const noexcept { return *summary_.load(kAcquire); }
 
-  // Records a use, under either lock.
+  // Records a hit, under either lock. `count` is what counting it returned.
+  SHARDCACHE_INTERNAL_INLINE void note_hit(const Segment& segment, Node& node,
+                                           uint64_t count) noexcept {
+    if (ABSL_PREDICT_FALSE(count % GenerationClock::kSamplePeriod == 0 ||
+                           clock_.is_stale(node.mark()))) {
+      record_hit(segment, node, count);
+    }
+  }
+  // Records any other use, under the exclusive lock.
   void touch(const Segment& segment, Node& node) const noexcept {
-    // The high bit keeps this from being 0 for an order that records every use.
-    const Generation age = (generation() | 0x200) - node.mark();
-    if (ABSL_PREDICT_FALSE((age & stale_bits_) != 0)) restamp(segment, node);
+    segment.touch(node, clock_.now());
+  }
+  // Lets time pass for a write. Needs no lock.
+  void note_put(uint64_t count) noexcept {
+    if (count % GenerationClock::kCountPeriod == 0) {
+      clock_.count_use(count, summary().oldest.least());
+    }
   }
 
   bool admits(size_t weight) const noexcept {
@@ -74,6 +89,8 @@ class Evictor {
   // among the oldest, and leaves the rest as the change's debt.
   void store(Segment& segment, NodeId old, NodeId fresh,
              Change& change) noexcept;
+  // Follows a change that may have made an entry's deadline earlier.
+  void note_deadline(Segment& segment, NodeId id) noexcept;
   void remove(Segment& segment, NodeId id, RemovalCause cause,
               Change& change) noexcept;
   void remove_all(Segment& segment, Segment::Contents& out) noexcept;
@@ -83,29 +100,36 @@ class Evictor {
   // too, and counts them. Returns whether there may be more.
   bool remove_expired(Segment& segment, Change& change, size_t& count) noexcept;
 
-  // Called with no lock. Sets round.shard, or returns false and clears the debt
-  // if nothing more has to go.
-  bool choose_shard(Round& round, Change& change) noexcept;
+  // Called with no lock. Sets the pass's shard, or returns false and clears the
+  // debt if nothing more has to go.
+  bool choose_shard(EvictionPass& pass, Change& change) noexcept;
   // Evicts one batch from the shard that was chosen.
-  void collect(Segment& segment, Round& round, Change& change) noexcept;
+  void evict_from(Segment& segment, EvictionPass& pass,
+                  Change& change) noexcept;
+  // Evicts `victim` if the total is over `target` or the limit. Returns whether
+  // more may have to go.
+  bool evict_if_over(Segment& segment, NodeId victim, size_t target,
+                     Change& change) noexcept;
+  // Follows a change in the number of its entries.
+  void report_size(Segment& segment) noexcept;
 
  private:
-  void restamp(const Segment& segment, Node& node) const noexcept;
-  Victim next_victim(Segment& segment, const Node* keep, Tick now) noexcept;
+  void record_hit(const Segment& segment, Node& node, uint64_t count) noexcept;
+  NodeId find_expired(Segment& segment, Change& change) noexcept;
+  Victim find_oldest(Segment& segment, const Node* keep) noexcept;
+  NodeId find_local_victim(Segment& segment, const Node& fresh,
+                           Change& change) noexcept;
   bool expire(Segment& segment, int steps, Change& change) noexcept;
   void make_room(Segment& segment, NodeId fresh, size_t growth,
                  Change& change) noexcept;
-  bool pay_with(Segment& segment, NodeId victim, size_t target,
-                Change& change) noexcept;
+  void count_eviction(Segment& segment) noexcept;
   void refund_since(Segment& segment, Amount before) noexcept;
 
-  const OrderKind kind_;
-  // A use has something to record if the age of the entry's mark has any of
-  // these.
-  const Generation stale_bits_;
-  const Duration grace_;
-  Census census_;
   GenerationClock clock_;
+  const Duration grace_;
+  // Its release store shows a new set of shards to choose_shard().
+  Atomic<ShardSummary*> summary_{nullptr};
+  Atomic<size_t> crowded_size_{SIZE_MAX};  // Relaxed: only a hint.
   Budget budget_;
 };
 

@@ -7,6 +7,7 @@
 
 #include "absl/base/optimization.h"
 #include "absl/container/flat_hash_set.h"
+#include "absl/functional/function_ref.h"
 #include "shardcache/internal/hints.h"
 #include "shardcache/internal/mix.h"
 #include "shardcache/internal/node.h"
@@ -55,6 +56,11 @@ class Index {
                            size_ >= kNodesPerTable * (table_count_ + 1))) {
       grow(hash);
     }
+#ifdef ABSL_SWISSTABLE_ENABLE_GENERATIONS
+    // Under a sanitizer, Abseil moves a table at random inserts to expose stale
+    // iterators, unless the room was reserved.
+    table_for(hash).reserve(table_for(hash).size() + 1);
+#endif
   }
   void insert(uint32_t hash, NodeId id) noexcept {
     const auto never = [](NodeId) { return false; };
@@ -77,9 +83,14 @@ class Index {
     }
   }
 
-  // Moves the contents to the empty `out`, which is then only fit to be
-  // destroyed.
-  void move_to(Index& out) noexcept;
+  // Calls visit(NodeId) for the nodes of about one table, and returns the cursor
+  // to go on from, or 0 at the end. A walk that starts at 0 comes to each hash
+  // once, however the index changes between its calls.
+  uint32_t scan(uint32_t cursor, absl::FunctionRef<void(NodeId)> visit) const;
+  bool has_one_table() const noexcept { return table_count_ == 1; }
+
+  // The two were made with the same `pages`.
+  void swap(Index& other) noexcept;
 
   size_t size() const noexcept { return size_; }
 
@@ -150,8 +161,11 @@ class Index {
     return number < table_count_ ? number : hash & (table_mask_ >> 1);
   }
   const Table& table_for(uint32_t hash) const noexcept {
-    return ABSL_PREDICT_TRUE(table_mask_ == 0) ? only_table_
-                                               : tables_[table_number(hash)];
+    // The first test costs a lookup nothing, as it needs that figure anyway. An
+    // empty table has 0 or 1 slots, depending on Abseil's release.
+    return ABSL_PREDICT_TRUE(only_table_.bucket_count() > 1) || table_mask_ == 0
+               ? only_table_
+               : tables_[table_number(hash)];
   }
   Table& table_for(uint32_t hash) noexcept {
     return table_mask_ == 0 ? only_table_ : tables_[table_number(hash)];
@@ -165,10 +179,8 @@ class Index {
   void merge();
   void set_table_count(size_t count) noexcept;
 
-  // Every insert and erase writes these two, which share a cache line.
   Table only_table_;  // Empty while there are several.
   size_t size_ = 0;
-
   uint32_t table_mask_ = 0;  // table_count_ rounded up to a power of 2, less 1.
   uint32_t table_count_ = 1;
   std::vector<Table> tables_;

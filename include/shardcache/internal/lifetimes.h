@@ -34,9 +34,10 @@ class Lifetimes {
   explicit Lifetimes(Rules rules);
 
   Tick now() const;
+  bool is_timed() const noexcept { return timed_.load(kRelaxed); }
   // kNoTime, without reading the clock, until some entry has needed it. Called
   // under a shard's lock, it covers all of that shard's entries.
-  Tick now_if_timed() const { return timed_.load(kRelaxed) ? now() : kNoTime; }
+  Tick now_if_timed() const { return is_timed() ? now() : kNoTime; }
 
   // A time that is exact enough to compare with `deadline`. While that is far
   // off, this may be a tick or two behind now().
@@ -51,7 +52,6 @@ class Lifetimes {
   // start a `life` at that time.
   SHARDCACHE_INTERNAL_INLINE Tick now_for_write(Tick earliest,
                                                 Duration life) const {
-    if (!timed_.load(kRelaxed)) return kNoTime;
     return now_for(life < kShortestCoarseLife ? kNoTime : earliest);
   }
 

@@ -31,27 +31,25 @@ class Load {
   Load(S& store, KeyArg&& key, const Node* aging = nullptr) : store_(&store) {
     typename SharedFlight::Ptr own;  // Goes, if unused, after the lock.
     const CallScope scope(&store);
-    const auto place = store.locate(key);
-    hash_ = place.hash;
+    const uint64_t hash = store.hash_of(key);
+    hash_ = hash;
     own.reset(new SharedFlight(std::in_place, std::forward<KeyArg>(key)));
 
-    Shard<typename S::Lock>& shard = place.shard;
-    const WriteLock lock(shard);
+    auto lock = store.lock(hash);
     const Tick now = store.lifetimes().now_if_timed();
-    auto* entry = store.find(shard.segment, hash_, own->key).entry;
+    auto* entry = store.find(lock.segment(), hash_, own->key).entry;
     if (aging == nullptr && entry != nullptr && !entry->is_expired(now)) {
       found_ = entry->pin();
-      store.touch(shard.segment, *entry, now);
-      store.counters().add(Counters::kHits);
+      store.note_hit(lock.segment(), *entry, entry->layout(), now);
       return;
     }
-    auto* running = store.find_flight(shard.segment, hash_, own->key);
+    auto* running = store.find_flight(lock.segment(), hash_, own->key);
     if (aging != nullptr && (entry != aging || running != nullptr)) return;
     if (running != nullptr) {
       running->add_reference();
       flight_.reset(running);
     } else {
-      shard.segment.add_load(hash_, own.get());
+      lock.segment().add_load(hash_, own.get());
       flight_ = std::move(own);
       leads_ = true;
     }
@@ -125,9 +123,8 @@ class Load {
     const CallScope scope(store_);
     const EntrySpec spec = store_->spec_for(hash_, key(), value, nullptr);
     {
-      Shard<typename S::Lock>& shard = store_->place_of(hash_).shard;
-      const WriteLock lock(shard);
-      Segment& segment = shard.segment;
+      auto lock = store_->lock(hash_);
+      Segment& segment = lock.segment();
       const bool wanted = segment.has_load(hash_, flight_.get());
       if (wanted) write.open(segment, key(), spec.life);
       flight_->value = write.build(segment, spec, key(), std::move(copy)).pin();
@@ -145,9 +142,8 @@ class Load {
 
   void fail(const Failure& failure) noexcept {
     {
-      Shard<typename S::Lock>& shard = store_->place_of(hash_).shard;
-      const WriteLock lock(shard);
-      shard.segment.remove_load(hash_, flight_.get());
+      auto lock = store_->lock(hash_);
+      lock.segment().remove_load(hash_, flight_.get());
     }
     flight_->failure = failure.unshared();
     store_->counters().add(Counters::kLoadFailures);

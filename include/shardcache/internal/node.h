@@ -170,8 +170,11 @@ class Node : public Links {
   size_t weight() const noexcept {
     return has<Weight>() ? part<Weight>().value : 1;
   }
-  Tick deadline() const noexcept {
-    return has<Timer>() ? part<Timer>().deadline.load(kRelaxed) : kNever;
+  Tick deadline() const noexcept { return deadline(layout()); }
+  // The same for a caller that has already read the layout.
+  Tick deadline(Layout own) const noexcept {
+    return (own & Timer::kBit) != 0 ? part<Timer>().deadline.load(kRelaxed)
+                                    : kNever;
   }
   bool is_expired(Tick now) const noexcept { return deadline() <= now; }
 

@@ -1,6 +1,9 @@
 #ifndef SHARDCACHE_INTERNAL_NODE_LIST_H_
 #define SHARDCACHE_INTERNAL_NODE_LIST_H_
 
+#include <cstddef>
+#include <vector>
+
 #include "shardcache/internal/node.h"
 #include "shardcache/internal/page_table.h"
 
@@ -36,6 +39,14 @@ class NodeList {
   NodeId oldest_but(PageTable pages, const Node* keep) const noexcept {
     const NodeId id = oldest();
     return id != kNoNode && &pages.node(id) == keep ? newer_than(*keep) : id;
+  }
+
+  // Appends nodes, newest first, until `out` has `limit`.
+  void list(PageTable pages, size_t limit, std::vector<NodeId>& out) const {
+    for (NodeId id = newest(); id != kNoNode && out.size() < limit;
+         id = older_than(pages.node(id))) {
+      out.push_back(id);
+    }
   }
 
   void push_newest(PageTable pages, NodeId id) noexcept {

@@ -3,27 +3,16 @@
 #ifndef SHARDCACHE_INTERNAL_ORDER_H_
 #define SHARDCACHE_INTERNAL_ORDER_H_
 
+#include <cstddef>
 #include <cstdint>
-#include <limits>
 #include <memory>
 #include <vector>
 
+#include "shardcache/internal/marks.h"
 #include "shardcache/internal/node.h"
 #include "shardcache/internal/node_list.h"
 
 namespace shardcache::internal {
-
-// A coarse time that all shards share, by which they compare their entries'
-// ages. See GenerationClock.
-using Generation = uint64_t;
-// Later than every generation: what a shard without entries reports.
-inline constexpr Generation kNoEntries = std::numeric_limits<Generation>::max();
-
-enum class OrderKind : uint8_t {
-  kExact,  // kLru with one shard.
-  kAged,   // kLru with several.
-  kAdaptive,
-};
 
 // No larger than two words, so that it is returned in registers.
 struct Victim {
@@ -45,6 +34,8 @@ class Order {
   virtual ~Order() = default;
 
   virtual void add(PageTable pages, NodeId id, Generation now) noexcept = 0;
+  // Adds a node from another shard, and keeps its mark. Nodes come oldest first.
+  virtual void adopt(PageTable pages, NodeId id, Generation now) noexcept = 0;
   // A new value for the same key, which counts as a use.
   virtual void replace(PageTable pages, NodeId old, NodeId fresh,
                        Generation now) noexcept = 0;
@@ -60,8 +51,8 @@ class Order {
   // Only asked of an order that has entries.
   virtual Generation oldest() const noexcept = 0;
 
-  // Appends every node, the most recently used first.
-  virtual void list(PageTable pages, Generation now,
+  // Appends up to `limit` nodes, from the newest end.
+  virtual void list(PageTable pages, size_t limit,
                     std::vector<NodeId>& out) const = 0;
   // Joins all nodes into one list, the oldest first, in a time that does not
   // depend on how many there are. The order is then only fit to be destroyed.

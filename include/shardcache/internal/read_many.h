@@ -17,10 +17,8 @@ namespace shardcache::internal {
 // Runs look(segment, node_hash) under the shared lock of the shard of `hash`.
 template <class S, class F>
 void look_at_index(S& store, uint64_t hash, F look) {
-  auto place = store.place_of(hash);
-  Shard<typename S::Lock>& shard = place.shard;
-  ReadLock lock(shard);
-  look(shard.segment, node_hash(hash));
+  ReadLock lock(store.router().route(hash).shard);
+  look(lock.segment(), node_hash(hash));
 }
 
 // Looks up each key in turn, and calls live(position, entry) for the hits.
@@ -36,7 +34,7 @@ void read_many(S& store, absl::Span<const typename S::Key> keys, Live live) {
   for (size_t first = 0; first < keys.size(); first += kGroup) {
     const size_t count = std::min(kGroup, keys.size() - first);
     for (size_t i = 0; i < count; ++i) {
-      hashes[i] = locate_in_scope(store, keys[first + i]).hash;
+      hashes[i] = hash_in_scope(store, keys[first + i]);
       look_at_index(store, hashes[i], [](const Segment& segment, uint32_t hash) {
         segment.index().prefetch(hash);
       });
@@ -58,7 +56,7 @@ void read_many(S& store, absl::Span<const typename S::Key> keys, Live live) {
         live(first + i, entry);
       };
       const IgnoreEntry expired;
-      read_at<Lookup::kUse>(store, store.place_of(hashes[i]), keys[first + i],
+      read_at<Lookup::kUse>(store, hashes[i], keys[first + i],
                             hit, expired);
     }
   }

@@ -27,29 +27,22 @@ struct IgnoreEntry {
 template <class Q>
 using ByValueIfScalar = std::conditional_t<std::is_scalar_v<Q>, Q, const Q&>;
 
-// A reader that saw an earlier time may be about to push a sliding deadline,
-// which would bring the entry back after a miss. So such a miss is certain only
-// once the exclusive lock has let those readers finish and this has fixed the
-// deadline.
+// Removes the reason why a lookup could not be sure of its miss, so that it can
+// look again. Either the cache was adding shards, which locking waits for, or
+// the entry's sliding deadline had passed.
+//
+// A reader that saw an earlier time may be about to push such a deadline, which
+// would bring the entry back after a miss. The exclusive lock lets those readers
+// finish, and this then fixes the deadline.
 template <class S, class Q>
-ABSL_ATTRIBUTE_NOINLINE void stop_sliding(S& store, uint64_t hash,
-                                          ByValueIfScalar<Q> key) {
-  Shard<typename S::Lock>& shard = store.place_of(hash).shard;
-  const WriteLock lock(shard);
-  Node* entry = store.find(shard.segment, hash, key).entry;
+ABSL_ATTRIBUTE_NOINLINE void prepare_retry(S& store, uint64_t hash,
+                                           ByValueIfScalar<Q> key) {
+  auto lock = store.lock(hash);
+  Node* entry = store.find(lock.segment(), hash, key).entry;
   if (entry != nullptr && entry->can_slide() &&
       entry->is_expired(store.lifetimes().now())) {
     entry->part<Slide>().limit = entry->deadline();
   }
-}
-
-template <Lookup kKind>
-SHARDCACHE_INTERNAL_INLINE inline bool count_lookup(Counters& counters,
-                                                    bool hit) noexcept {
-  if (kKind == Lookup::kUse || (kKind == Lookup::kUseOrGo && hit)) {
-    counters.add(hit ? Counters::kHits : Counters::kMisses);
-  }
-  return hit;
 }
 
 // Calls live(entry, now) or expired(entry, now), under the shard's lock, if the
@@ -60,39 +53,46 @@ SHARDCACHE_INTERNAL_INLINE inline bool count_lookup(Counters& counters,
 // hits the processor overlaps. So all of it is inlined, and its objects are not
 // const, which would make g++ 12 keep them in memory.
 template <Lookup kKind, class S, class Q, class Live, class Expired>
-SHARDCACHE_INTERNAL_INLINE inline bool read_at(S& store,
-                                               typename S::Place place,
+SHARDCACHE_INTERNAL_INLINE inline bool read_at(S& store, uint64_t hash,
                                                const Q& key, Live& live,
                                                Expired& expired) {
-  if (kKind != Lookup::kPeek) store.advisor().note_lookup(place.hash);
+  if (kKind != Lookup::kPeek) store.advisor().note_lookup(hash);
   const CallScope scope(&store);
-  Shard<typename S::Lock>& shard = place.shard;
-  for (;; stop_sliding<S, Q>(store, place.hash, key)) {
-    ReadLock lock(shard);
-    auto* entry = store.find(shard.segment, place.hash, key).entry;
-    if (entry == nullptr) return count_lookup<kKind>(store.counters(), false);
+  for (;; prepare_retry<S, Q>(store, hash, key)) {
+    auto route = store.router().route(hash);
+    ReadLock lock(route.shard);
+    auto* entry = store.find(lock.segment(), hash, key).entry;
+    if (entry == nullptr) {
+      if (ABSL_PREDICT_TRUE(route.is_current(lock.segment()))) break;
+      continue;
+    }
     Tick now = kNoTime;
-    if (const Layout layout = entry->layout(); Node::is_timed(layout)) {
-      const Tick deadline = entry->deadline();
+    const Layout layout = entry->layout();
+    if (Node::is_timed(layout)) {
+      const Tick deadline = entry->deadline(layout);
       now = store.lifetimes().now_for(deadline);
       if (ABSL_PREDICT_FALSE(deadline <= now)) {
         // In this order: a deadline that has stopped is the final one.
         if (entry->can_slide() || !entry->is_expired(now)) continue;
         expired(*entry, now);
-        return count_lookup<kKind>(store.counters(), false);
+        break;
       }
     }
     live(*entry, now);
-    if (kKind != Lookup::kPeek) store.touch(shard.segment, *entry, now);
-    return count_lookup<kKind>(store.counters(), true);
+    if (kKind != Lookup::kPeek) {
+      store.note_hit(lock.segment(), *entry, layout, now);
+    }
+    return true;
   }
+  if (kKind == Lookup::kUse) store.counters().add(Counters::kMisses);
+  return false;
 }
 
 template <class S, class Q>
-SHARDCACHE_INTERNAL_INLINE inline typename S::Place locate_in_scope(
-    S& store, const Q& key) {
+SHARDCACHE_INTERNAL_INLINE inline uint64_t hash_in_scope(S& store,
+                                                         const Q& key) {
   const CallScope scope(&store);
-  return store.locate(key);
+  return store.hash_of(key);
 }
 
 // read_at() with the hashing.
@@ -100,7 +100,7 @@ template <Lookup kKind, class S, class Q, class Live,
           class Expired = IgnoreEntry>
 SHARDCACHE_INTERNAL_INLINE inline bool read(S& store, const Q& key, Live&& live,
                                             Expired&& expired = {}) {
-  return read_at<kKind>(store, locate_in_scope(store, key), key, live, expired);
+  return read_at<kKind>(store, hash_in_scope(store, key), key, live, expired);
 }
 
 }  // namespace shardcache::internal

@@ -8,9 +8,9 @@
 #include <vector>
 
 #include "absl/base/optimization.h"
-#include "shardcache/internal/adaptive_mark.h"
 #include "shardcache/internal/budget.h"
 #include "shardcache/internal/exact_order.h"
+#include "shardcache/internal/generation_clock.h"
 #include "shardcache/internal/hints.h"
 #include "shardcache/internal/index.h"
 #include "shardcache/internal/lookahead.h"
@@ -32,11 +32,15 @@ class Segment {
  public:
   // What a segment held, for its caller to take apart after unlocking.
   struct Contents {
+    explicit Contents(const Segment& from) noexcept
+        : index(from.slab_.pages()) {}
+
     // Retires every entry.
     void move_to(Removals& removals, RemovalCause cause, Tick now) noexcept;
 
+    Amount weight = 0;
     Slab slab;
-    Index index{slab.pages()};
+    Index index;
     std::unique_ptr<Order> order;
     Timers timers;
   };
@@ -45,31 +49,34 @@ class Segment {
   // leave this table is to be invalidated.
   using Loads = std::unordered_multimap<uint64_t, FlightBase*>;
 
+  // Says that this is shard `number` of `count`. A count of 0 says that other
+  // shards have taken its place, or are about to.
+  void assign(size_t number, size_t count, OrderKind kind) noexcept;
   size_t number() const noexcept { return number_; }
-  void set_number(size_t number) noexcept {
-    number_ = static_cast<uint32_t>(number);
-  }
+  size_t shard_count() const noexcept { return shard_count_; }
+  OrderKind order_kind() const noexcept { return kind_; }
+
   size_t size() const noexcept { return index_.size(); }
   Amount weight() const noexcept { return weight_; }
   const Index& index() const noexcept { return index_; }
   Slab& slab() noexcept { return slab_; }
+  const Slab& slab() const noexcept { return slab_; }
   Node& node(NodeId id) const noexcept { return slab_.pages().node(id); }
 
-  // Records a use.
-  void touch(Node& used, OrderKind kind, Generation now) const noexcept {
-    const auto stamp = static_cast<uint8_t>(now);
-    if (kind == OrderKind::kAged) {
-      used.update_mark(stamp);
-    } else if (kind == OrderKind::kAdaptive) {
-      used.update_mark(adaptive_mark::after_hit(used.mark(), stamp));
+  // Records a use at generation `used`.
+  void touch(Node& entry, Generation used) const noexcept {
+    if (kind_ == OrderKind::kExact) {
+      static_cast<ExactOrder&>(*order_).touch(slab_.pages(), entry);
     } else {
-      static_cast<ExactOrder&>(*order_).touch(slab_.pages(), used);
+      entry.update_mark(Stamps(kind_).after_use(entry.mark(), used));
     }
   }
+  // Keeps the next few unused entries' ages from wrapping round to young ones.
+  void cap_ages(Generation now) const noexcept;
 
-  // Comes before the first entry, and before the first after remove_all().
+  // Comes before the first entry, and again once the contents are swapped out.
   bool is_open() const noexcept { return order_ != nullptr; }
-  void open(const NodeType& type, OrderKind kind);
+  void open(const NodeType& type);
 
   // A place for an entry, in which the caller constructs a Node at once.
   NodeId allocate(SizeClass size_class) {
@@ -94,7 +101,13 @@ class Segment {
   // The caller then frees or retires it. See Order::remove for `evicted`.
   void remove(NodeId id, bool evicted) noexcept;
   // Takes constant time. Loads stay.
-  void remove_all(Contents& out) noexcept;
+  void swap(Contents& other) noexcept;
+
+  // These take over an entry of another segment, as the Slab's calls do. After
+  // a Slab::cancel_move() the segment is only fit to be destroyed.
+  NodeId reserve_move(const Slab& source, NodeId from);
+  void finish_move(Slab& source, NodeId from, NodeId to, Generation now,
+                   Removals& removals) noexcept;
 
   // Moves a few entries for the slab's compaction, but never `keep`. What they
   // leave behind goes to `removals`.
@@ -122,10 +135,9 @@ class Segment {
   Generation oldest() const noexcept {
     return size() == 0 ? kNoEntries : order_->oldest();
   }
-  std::vector<NodeId> list(Generation now);
+  std::vector<NodeId> list(size_t limit = SIZE_MAX);
 
-  // For GenerationClock::count_insert.
-  uint32_t& pending_inserts() noexcept { return pending_inserts_; }
+  GenerationClock::Backlog& backlog() noexcept { return backlog_; }
 
   // Null if there never was one.
   const Loads* loads() const noexcept { return loads_.get(); }
@@ -136,27 +148,32 @@ class Segment {
   void remove_all_loads() noexcept { loads_.reset(); }
 
   // Returns the first broken invariant, or null.
-  const char* find_fault(Generation now);
+  const char* find_fault();
 
  private:
+  void reserve_timer_anywhere(const Node& entry);
+
   // What inserts write fills the cache line of the shard's lock, which they
   // have taken anyway.
   Amount weight_ = 0;
   Lookahead lookahead_;
+  GenerationClock::Backlog backlog_;
+
+  // What a lookup reads is on the next, so the processor can start on the table
+  // while the lock's line is still coming from another core.
   Slab slab_;
-
-  // What a lookup reads is on later lines, so the processor can start on the
-  // table while the lock's line is still coming from another core.
   Index index_{slab_.pages()};
-
   uint32_t next_victim_hash_ = 0;  // For prefetching, with lookahead_.
-  uint32_t pending_inserts_ = 0;
+  // Where cap_ages() goes on. Relaxed: racing readers may repeat some entries.
+  mutable Atomic<NodeId> next_to_cap_{kNoNode};
 
   // These seldom change.
-  alignas(kCacheLine) std::unique_ptr<Order> order_;
+  std::unique_ptr<Order> order_;
   std::unique_ptr<Loads> loads_;
   Timers timers_;
-  uint32_t number_ = 0;
+  uint16_t number_ = 0;
+  uint16_t shard_count_ = 0;
+  OrderKind kind_ = OrderKind::kExact;
 };
 
 // The steps of an insert into a full cache, which Evictor inlines.

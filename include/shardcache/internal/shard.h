@@ -1,8 +1,7 @@
-// A Segment with its lock, in a form that -Wthread-safety can check whichever
-// Mutex the user chose.
-
 #ifndef SHARDCACHE_INTERNAL_SHARD_H_
 #define SHARDCACHE_INTERNAL_SHARD_H_
+
+#include <utility>
 
 #include "absl/base/thread_annotations.h"
 #include "shardcache/internal/hints.h"
@@ -14,66 +13,71 @@
 namespace shardcache::internal {
 
 template <class Mutex>
-struct ABSL_LOCKABLE alignas(kCacheLine) Shard {
-  Mutex mutex;  // Taken only through ReadLock and WriteLock.
-  Segment segment ABSL_GUARDED_BY(this);
+class WriteLock;
+
+// A Segment with its lock. The only way to the segment is through a ReadLock or
+// a WriteLock. No thread holds two locks of one cache, so they need no order.
+template <class Mutex>
+class alignas(kCacheLine) Shard {
+  friend ReadLock<Mutex>;
+  friend WriteLock<Mutex>;
+
+  Mutex mutex_;
+  Segment segment_;
 };
 
-// No thread holds two locks of one cache, so they need no order.
 template <class Mutex>
-class ABSL_SCOPED_LOCKABLE ReadLock {
+class ReadLock {
  public:
-  explicit ReadLock(Shard<Mutex>& shard)
-      ABSL_SHARED_LOCK_FUNCTION(shard) ABSL_NO_THREAD_SAFETY_ANALYSIS
-      : mutex_(shard.mutex) {
-    mutex_.lock_shared();
+  explicit ReadLock(Shard<Mutex>& shard) ABSL_NO_THREAD_SAFETY_ANALYSIS
+      : shard_(shard) {
+    shard_.mutex_.lock_shared();
   }
   ReadLock(const ReadLock&) = delete;
   ReadLock& operator=(const ReadLock&) = delete;
-  ~ReadLock() ABSL_UNLOCK_FUNCTION() ABSL_NO_THREAD_SAFETY_ANALYSIS {
-    mutex_.unlock_shared();
-  }
+  ~ReadLock() ABSL_NO_THREAD_SAFETY_ANALYSIS { shard_.mutex_.unlock_shared(); }
+
+  const Segment& segment() const noexcept { return shard_.segment_; }
 
  private:
-  Mutex& mutex_;
+  Shard<Mutex>& shard_;
 };
 
 // Remembers how it came in, which unlock_shared() would have to look up.
 template <>
-class ABSL_SCOPED_LOCKABLE ReadLock<SharedMutex> {
+class ReadLock<SharedMutex> {
  public:
   SHARDCACHE_INTERNAL_INLINE explicit ReadLock(Shard<SharedMutex>& shard)
-      ABSL_SHARED_LOCK_FUNCTION(shard) ABSL_NO_THREAD_SAFETY_ANALYSIS
-      : mutex_(shard.mutex),
-        slot_(mutex_.enter()) {}
+      : shard_(shard), slot_(shard.mutex_.enter()) {}
   ReadLock(const ReadLock&) = delete;
   ReadLock& operator=(const ReadLock&) = delete;
-  SHARDCACHE_INTERNAL_INLINE ~ReadLock()
-      ABSL_UNLOCK_FUNCTION() ABSL_NO_THREAD_SAFETY_ANALYSIS {
-    mutex_.leave(slot_);
-  }
+  SHARDCACHE_INTERNAL_INLINE ~ReadLock() { shard_.mutex_.leave(slot_); }
+
+  const Segment& segment() const noexcept { return shard_.segment_; }
 
  private:
-  SharedMutex& mutex_;
+  Shard<SharedMutex>& shard_;
   ReaderSlot* slot_;
 };
 
 template <class Mutex>
-class ABSL_SCOPED_LOCKABLE WriteLock {
+class WriteLock {
  public:
-  explicit WriteLock(Shard<Mutex>& shard)
-      ABSL_EXCLUSIVE_LOCK_FUNCTION(shard) ABSL_NO_THREAD_SAFETY_ANALYSIS
-      : mutex_(shard.mutex) {
-    mutex_.lock();
+  explicit WriteLock(Shard<Mutex>& shard) ABSL_NO_THREAD_SAFETY_ANALYSIS
+      : shard_(&shard) {
+    shard_->mutex_.lock();
   }
-  WriteLock(const WriteLock&) = delete;
-  WriteLock& operator=(const WriteLock&) = delete;
-  ~WriteLock() ABSL_UNLOCK_FUNCTION() ABSL_NO_THREAD_SAFETY_ANALYSIS {
-    mutex_.unlock();
+  WriteLock(WriteLock&& other) noexcept
+      : shard_(std::exchange(other.shard_, nullptr)) {}
+  WriteLock& operator=(WriteLock&&) = delete;
+  SHARDCACHE_INTERNAL_INLINE ~WriteLock() ABSL_NO_THREAD_SAFETY_ANALYSIS {
+    if (shard_ != nullptr) shard_->mutex_.unlock();
   }
 
+  Segment& segment() const noexcept { return shard_->segment_; }
+
  private:
-  Mutex& mutex_;
+  Shard<Mutex>* shard_;
 };
 
 }  // namespace shardcache::internal

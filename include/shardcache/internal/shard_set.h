@@ -1,35 +1,40 @@
 #ifndef SHARDCACHE_INTERNAL_SHARD_SET_H_
 #define SHARDCACHE_INTERNAL_SHARD_SET_H_
 
+#include <climits>
 #include <cstddef>
 #include <cstdint>
 #include <mutex>
-#include <vector>
+#include <optional>
 
 #include "absl/functional/function_ref.h"
 #include "shardcache/duration.h"
+#include "shardcache/internal/adaptive_trim.h"
 #include "shardcache/internal/evictor.h"
 #include "shardcache/internal/shard.h"
+#include "shardcache/internal/shard_count.h"
+#include "shardcache/internal/shard_router.h"
 #include "shardcache/options.h"
 #include "shardcache/shared_mutex.h"
 
 namespace shardcache::internal {
 
-// The shards of a cache, and the work that goes from one to the next and needs
-// no keys. Its calls are made with no lock held; they take one at a time, each
-// for a bounded batch.
+// The shards of a cache with their Evictor, and the work that goes from one
+// shard to the next and needs no keys. Its calls are made with no lock held;
+// they take one at a time, each for a bounded batch.
 template <class Mutex>
 class ShardSet {
  public:
-  ShardSet(size_t capacity, size_t shards, Policy policy, Duration grace);
+  using All = typename ShardRouter<Mutex>::All;
 
-  // Uses the high half of the hash; nodes keep bits of the low half.
-  Shard<Mutex>& shard_for(uint64_t hash) noexcept {
-    return shards_[static_cast<size_t>((hash >> 32) * count_ >> 32)];
-  }
-  std::vector<Shard<Mutex>>& all() noexcept { return shards_; }
+  ShardSet(size_t capacity, const ShardPlan& plan, Duration grace)
+      : evictor_(capacity, plan.first_count(),
+                 plan.order_kind(plan.first_count()), grace),
+        router_(plan, evictor_),
+        is_adaptive_(plan.order_kind(1) == OrderKind::kAdaptive) {}
+
+  ShardRouter<Mutex>& router() noexcept { return router_; }
   Evictor& evictor() noexcept { return evictor_; }
-  const Evictor& evictor() const noexcept { return evictor_; }
 
   // Evicts for the debt of storing `fresh` in the shard of `hash`.
   void settle(uint64_t hash, const Node* fresh, Change& change);
@@ -48,58 +53,53 @@ class ShardSet {
   const char* find_fault();
 
  private:
-  void go_round(Round& round, Change& change);
-  void empty(Shard<Mutex>& shard, RemovalCause cause, Change& change);
+  void evict(EvictionPass& pass, Change& change);
+  void trim_by_age(size_t weight, Change& change);
+  void empty_all(RemovalCause cause, Change& change);
 
-  std::vector<Shard<Mutex>> shards_;
-  const uint64_t count_;
+  // Calls step(segment), under one hold of its lock each time, until that
+  // returns false, and so on for every shard. `round` counts from 0 in each.
+  void for_each_shard(absl::FunctionRef<bool(Segment&, size_t round)> step);
+
   Evictor evictor_;
-  PlainMutex resizing_;  // Taken before any shard's lock.
+  ShardRouter<Mutex> router_;
+  const bool is_adaptive_;
+  PlainMutex resizing_;  // Taken before any other lock.
 };
 
 template <class Mutex>
-ShardSet<Mutex>::ShardSet(size_t capacity, size_t shards, Policy policy,
-                          Duration grace)
-    : shards_(shards),
-      count_(shards),
-      evictor_(capacity, shards, policy, grace) {
-  size_t number = 0;
-  for (Shard<Mutex>& shard : shards_) {
-    const WriteLock<Mutex> lock(shard);
-    shard.segment.set_number(number++);
-  }
-}
-
-template <class Mutex>
 void ShardSet<Mutex>::settle(uint64_t hash, const Node* fresh, Change& change) {
-  Round round;
-  round.keep = fresh;
-  round.shard = static_cast<size_t>(&shard_for(hash) - shards_.data());
-  go_round(round, change);
+  EvictionPass pass;
+  pass.keep = fresh;
+  pass.shard = shard_of(hash, router_.count());
+  evict(pass, change);
 }
 
 template <class Mutex>
 void ShardSet<Mutex>::trim_to(size_t weight, Change& change) {
-  if (evictor_.budget().excess(weight) == 0) return;
+  Budget& budget = evictor_.budget();
+  if (budget.excess(weight) == 0) return;
   remove_expired(change);
   // Fixing the debt now keeps busy writers from holding the caller for ever.
-  change.debt = evictor_.budget().excess(weight);
-  Round round;
-  round.target = weight;
-  round.patience += 64 * shards_.size();
-  go_round(round, change);
+  change.debt = budget.excess(weight);
+  change.timer_scans_left = INT_MAX / 2;
+  if (is_adaptive_ && change.debt > budget.total() / 8) {
+    trim_by_age(weight, change);
+  }
+  EvictionPass pass;
+  pass.target = weight;
+  // Enough for every shard to sort all of its entries by age.
+  pass.retries_left += static_cast<int64_t>(64 * router_.count() +
+                                            evictor_.clock().size() / 64);
+  evict(pass, change);
 }
 
 template <class Mutex>
 void ShardSet<Mutex>::set_capacity(size_t capacity, Change& change) {
   const std::lock_guard one_at_a_time(resizing_);
   evictor_.budget().set_limit(capacity);
-  if (capacity == 0) {
-    // Weightless entries go too.
-    for (Shard<Mutex>& shard : shards_) {
-      empty(shard, RemovalCause::kEvicted, change);
-    }
-  }
+  // Weightless entries go too.
+  if (capacity == 0) empty_all(RemovalCause::kEvicted, change);
   trim_to(SIZE_MAX, change);
   evictor_.budget().confirm_limit();
 }
@@ -107,46 +107,46 @@ void ShardSet<Mutex>::set_capacity(size_t capacity, Change& change) {
 template <class Mutex>
 size_t ShardSet<Mutex>::remove_expired(Change& change) {
   size_t count = 0;
-  for (Shard<Mutex>& shard : shards_) {
-    for (bool more = change.now != kNoTime; more;) {
-      const WriteLock<Mutex> lock(shard);
-      more = evictor_.remove_expired(shard.segment, change, count);
-    }
-  }
+  if (change.now == kNoTime) return count;
+  for_each_shard([&](Segment& segment, size_t /*round*/) {
+    return evictor_.remove_expired(segment, change, count);
+  });
   return count;
 }
 
 template <class Mutex>
 void ShardSet<Mutex>::clear(Change& change) {
-  for (Shard<Mutex>& shard : shards_) {
-    empty(shard, RemovalCause::kErased, change);
-  }
+  empty_all(RemovalCause::kErased, change);
 }
 
 template <class Mutex>
 void ShardSet<Mutex>::compact(Change& change,
                               absl::FunctionRef<void()> release) {
-  for (Shard<Mutex>& shard : shards_) {
+  for (Shard<Mutex>& shard : All(router_)) {
     Segment::Compaction progress;
     for (bool more = true; more; release()) {
       const WriteLock<Mutex> lock(shard);
-      more = shard.segment.compact_fully(progress, change.removals);
+      more = lock.segment().compact_fully(progress, change.removals);
     }
   }
 }
 
 template <class Mutex>
 const char* ShardSet<Mutex>::find_fault() {
+  const ShardSummary& summary = evictor_.summary();
   Amount weight = 0;
   size_t size = 0;
-  for (Shard<Mutex>& shard : shards_) {
+  for (Shard<Mutex>& shard : All(router_)) {
     const WriteLock<Mutex> lock(shard);
-    Segment& segment = shard.segment;
-    if (const char* fault = segment.find_fault(evictor_.generation())) {
-      return fault;
-    }
-    if (segment.loads() != nullptr && segment.loads()->size() != 0) {
+    Segment& segment = lock.segment();
+    if (const char* fault = segment.find_fault()) return fault;
+    if (segment.loads() != nullptr && !segment.loads()->empty()) {
       return "a load was left behind";
+    }
+    if (segment.size() != 0 && (summary.oldest.least() == kNoEntries ||
+                                summary.oldest.get(segment.number()) ==
+                                    kNoEntries)) {
+      return "a shard with entries is reported as empty";
     }
     weight += segment.weight();
     size += segment.size();
@@ -155,31 +155,67 @@ const char* ShardSet<Mutex>::find_fault() {
   if (weight != budget.total()) return "the budget is not the shards' weight";
   if (weight > budget.capacity()) return "the weight is over the capacity";
   if (budget.limit() != budget.capacity()) return "a resize is unfinished";
-  if (size != evictor_.census().size()) return "the census has a wrong size";
+  if (size != summary.size()) return "the summary has a wrong size";
   return nullptr;
 }
 
 template <class Mutex>
-void ShardSet<Mutex>::go_round(Round& round, Change& change) {
-  while (evictor_.choose_shard(round, change)) {
-    Shard<Mutex>& shard = shards_[round.shard];
-    const WriteLock<Mutex> lock(shard);
-    evictor_.collect(shard.segment, round, change);
+void ShardSet<Mutex>::evict(EvictionPass& pass, Change& change) {
+  while (evictor_.choose_shard(pass, change)) {
+    const auto route = router_.route_to(pass.shard, pass.shard_count);
+    {
+      const WriteLock<Mutex> lock(route.shard);
+      if (route.is_current(lock.segment())) {
+        evictor_.evict_from(lock.segment(), pass, change);
+        continue;
+      }
+    }
+    router_.await_growth();
   }
 }
 
 template <class Mutex>
-void ShardSet<Mutex>::empty(Shard<Mutex>& shard, RemovalCause cause,
-                            Change& change) {
-  Segment::Contents contents;
-  {
-    const WriteLock<Mutex> lock(shard);
-    if (cause == RemovalCause::kErased) shard.segment.remove_all_loads();
-    evictor_.remove_all(shard.segment, contents);
-  }
-  contents.move_to(change.removals, cause, change.now);
+void ShardSet<Mutex>::trim_by_age(size_t weight, Change& change) {
+  // Values that are kept as stale go first, by the ordinary way.
+  EvictionPass expired;
+  expired.target = weight;
+  expired.takes_live = false;
+  evict(expired, change);
+
+  AdaptiveTrim trim(evictor_);
+  for_each_shard([&](Segment& segment, size_t page) {
+    return trim.weigh(segment, page);
+  });
+  trim.choose(change.debt);
+  for_each_shard([&](Segment& segment, size_t page) {
+    return trim.evict(segment, page, weight, change);
+  });
 }
 
+template <class Mutex>
+void ShardSet<Mutex>::empty_all(RemovalCause cause, Change& change) {
+  for (Shard<Mutex>& shard : All(router_)) {
+    std::optional<Segment::Contents> contents;
+    {
+      const WriteLock<Mutex> lock(shard);
+      if (cause == RemovalCause::kErased) lock.segment().remove_all_loads();
+      evictor_.remove_all(lock.segment(), contents.emplace(lock.segment()));
+    }
+    contents->move_to(change.removals, cause, change.now);
+  }
+}
+
+template <class Mutex>
+void ShardSet<Mutex>::for_each_shard(
+    absl::FunctionRef<bool(Segment&, size_t)> step) {
+  for (Shard<Mutex>& shard : All(router_)) {
+    for (size_t round = 0; step(WriteLock<Mutex>(shard).segment(), round);) {
+      ++round;
+    }
+  }
+}
+
+extern template class ShardRouter<SharedMutex>;
 extern template class ShardSet<SharedMutex>;
 
 }  // namespace shardcache::internal

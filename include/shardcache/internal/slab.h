@@ -52,7 +52,8 @@ class Slab {
   void free(NodeId id) noexcept {
     if (ABSL_PREDICT_TRUE(spare_ == kNoNode && keeps_spare_)) {
       spare_ = id;
-      spare_class_ = static_cast<uint16_t>(size_class(id));
+      spare_class_ = static_cast<uint16_t>(
+          has_long_classes_ ? size_class(id) : pages_.node(id).layout());
     } else {
       free_to_chunk(id);
     }
@@ -74,13 +75,22 @@ class Slab {
   // is less than two thirds full. Freeing starts a pass now and then, and
   // start_compaction() starts one at once.
   void start_compaction() noexcept;
-  bool is_compacting() const noexcept { return compacting_; }
+  bool is_compacting() const noexcept { return !keeps_spare_ && has_pass(); }
   // The next entry that should move, or kNoNode when the pass has ended or
   // `steps` are used up. Each place that it looks at takes one.
   NodeId next_to_move(int& steps) noexcept;
-  // Builds a copy of that entry, which is left moved from, in a better place.
-  // Returns kNoNode if there is no memory for one.
-  NodeId relocate(NodeId from) noexcept;
+
+  // These move an entry of `source` to this slab, which may be the same one.
+  // reserve_move() takes a place, which has a Node with the entry's hash.
+  // Either cancel_move() or finish_move() follows.
+  //
+  // An entry that has a handle, or whose move could throw, stays where it is,
+  // and this slab borrows it as a page of its own. `source` must then be
+  // destroyed without another change.
+  NodeId reserve_move(const Slab& source, NodeId from);
+  void cancel_move(NodeId to) noexcept;
+  // Returns whether `from` was moved from, and is still to be retired.
+  bool finish_move(Slab& source, NodeId from, NodeId to) noexcept;
 
   void swap(Slab& other) noexcept;
 
@@ -95,6 +105,10 @@ class Slab {
   NodeId allocate_from_chunk(SizeClass size_class);
   void free_to_chunk(NodeId id) noexcept;
   void flush_spare() noexcept;
+  bool has_pass() const noexcept;
+  uint32_t reserve_page();
+  void vacate_page(uint32_t number) noexcept;
+  Page& take_page(uint32_t number, Chunk* chunk, char* base) noexcept;
   void add_chunk(Pool& pool);
   void remove_chunk(uint32_t page) noexcept;
   void end_compaction() noexcept;
@@ -105,7 +119,7 @@ class Slab {
   uint16_t spare_class_ = 0;
   // False while freeing has more to do than to note the place.
   bool keeps_spare_ = false;
-  bool compacting_ = false;
+  bool has_long_classes_ = false;  // Some size class is more than a Layout.
   PageTable pages_;
   std::unique_ptr<State> state_;
 };

@@ -45,12 +45,6 @@ class Store {
   using StoredEntry = typename Keys::StoredEntry;
   using Lock = Mutex;
 
-  // Where a key belongs.
-  struct Place {
-    Shard<Mutex>& shard;
-    uint64_t hash;
-  };
-
   // A key's entry, or null and kNoNode.
   struct Found {
     StoredEntry* entry = nullptr;
@@ -61,10 +55,9 @@ class Store {
         Duration refresh_after = Duration::forever(), double jitter = 0)
       : hash_(std::move(hash)),
         eq_(std::move(eq)),
-        shard_count_(checked_shard_count(options.capacity, options.shards,
-                                         options.policy)),
-        counters_(shard_count_),
-        shards_(options.capacity, shard_count_, options.policy,
+        shards_(options.capacity,
+                ShardPlan(options.capacity, options.shards, options.policy,
+                          options.weigher != nullptr, processor_count()),
                 options.keep_stale_for),
         advisor_(options.sizing_advice, options.sizing_samples,
                  shards_.evictor(), counters_, options.weigher != nullptr),
@@ -86,6 +79,7 @@ class Store {
   }
 
   ShardSet<Mutex>& shards() noexcept { return shards_; }
+  ShardRouter<Mutex>& router() noexcept { return shards_.router(); }
   Evictor& evictor() noexcept { return shards_.evictor(); }
   Counters& counters() noexcept { return counters_; }
   Advisor& advisor() noexcept { return advisor_; }
@@ -93,25 +87,41 @@ class Store {
   const Reporter<K, V, Keys>& reporter() const noexcept { return reporter_; }
   const std::shared_ptr<Tether>& tether() const noexcept { return tether_; }
   Runtime& home() const noexcept { return runtime_; }
-  size_t shard_count() const noexcept { return shard_count_; }
+  size_t shard_count() noexcept { return router().count(); }
 
   size_t size() noexcept {
     // Counts taken shard by shard can add up to more than there ever was.
     return weigher_ == nullptr ? evictor().budget().total()
-                               : evictor().census().size();
+                               : evictor().summary().size();
   }
 
   template <class Q>
-  SHARDCACHE_INTERNAL_INLINE Place locate(const Q& key) {
-    auto hash = static_cast<uint64_t>(hash_(key));
-    if constexpr (!std::is_same_v<Hash, DefaultHash<K>> ||
-                  sizeof(size_t) < sizeof hash) {
-      hash = mix(hash);  // It may be the identity.
-    }
-    return place_of(hash);
+  SHARDCACHE_INTERNAL_INLINE uint64_t hash_of(const Q& key) {
+    const auto hash = static_cast<uint64_t>(hash_(key));
+    // Another hash may be the identity.
+    constexpr bool kIsMixed =
+        std::is_same_v<Hash, DefaultHash<K>> && sizeof(size_t) == sizeof hash;
+    return kIsMixed ? hash : mix(hash);
   }
-  Place place_of(uint64_t hash) noexcept {
-    return {shards_.shard_for(hash), hash};
+
+  // Locks the shard of `hash` exclusively.
+  SHARDCACHE_INTERNAL_INLINE WriteLock<Mutex> lock(uint64_t hash) {
+    return router().lock(hash);
+  }
+
+  // See ShardRouter::grow().
+  ABSL_ATTRIBUTE_NOINLINE void add_shards(Change& change) noexcept {
+    router().grow(
+        [this](const Node& node) {
+          const auto& entry = static_cast<const StoredEntry&>(node);
+          if constexpr (kStoresText<K, Eq> &&
+                        std::is_same_v<Hash, DefaultHash<K>>) {
+            return hash_of(entry.key().view());
+          } else {
+            return hash_of(Keys::of(entry));
+          }
+        },
+        change.removals);
   }
 
   template <class Q>
@@ -148,11 +158,14 @@ class Store {
     return nullptr;
   }
 
-  // Records a use of a live entry, under either lock.
-  SHARDCACHE_INTERNAL_INLINE void touch(const Segment& segment, Node& node,
-                                        Tick now) noexcept {
-    evictor().touch(segment, node);
-    if (now != kNoTime && node.has<Slide>()) lifetimes_.slide(node, now);
+  // Counts and records a hit on a live entry, under either lock.
+  SHARDCACHE_INTERNAL_INLINE void note_hit(const Segment& segment, Node& node,
+                                           Layout layout, Tick now) noexcept {
+    evictor().note_hit(segment, node, counters_.add(Counters::kHits));
+    if ((layout & Slide::kBit) != 0) lifetimes_.slide(node, now);
+  }
+  SHARDCACHE_INTERNAL_INLINE void note_put() noexcept {
+    evictor().note_put(counters_.add(Counters::kPuts));
   }
 
   // `ttl` is the put's own, or null.
@@ -198,7 +211,6 @@ class Store {
 
   Hash hash_;
   Eq eq_;
-  const size_t shard_count_;
   Counters counters_;
   ShardSet<Mutex> shards_;
   Advisor advisor_;

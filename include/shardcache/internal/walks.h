@@ -6,6 +6,7 @@
 #include <cstddef>
 #include <vector>
 
+#include "shardcache/internal/listing.h"
 #include "shardcache/internal/store.h"
 #include "shardcache/internal/writes.h"
 
@@ -48,38 +49,56 @@ struct Listed {
   const typename S::Key* key = nullptr;  // For Walk::kLiveWithKeys.
 };
 
-// References to one shard's live entries, newest first.
+// References to one shard's entries, newest first: all of them, or at least the
+// `limit` newest.
 template <class S>
-std::vector<Listed<S>> snapshot(S& store, Shard<typename S::Lock>& shard,
-                                Walk kind) {
-  std::vector<Listed<S>> listed;
-  const CallScope scope(&store);
-  // Exclusive, as hits relink a one-shard cache under the shared lock.
-  const WriteLock lock(shard);
-  Segment& segment = shard.segment;
-  const Tick now = store.lifetimes().now_if_timed();
-  listed.reserve(segment.size());
-  for (const NodeId id : segment.list(store.evictor().generation())) {
-    auto& entry = static_cast<typename S::StoredEntry&>(segment.node(id));
-    if (kind == Walk::kInvalidating ? !store.lifetimes().is_kept(entry, now)
-                                    : entry.is_expired(now)) {
-      continue;
-    }
-    listed.push_back({entry.share()});
-    if (kind == Walk::kLiveWithKeys) {
-      listed.back().key = std::addressof(S::Keys::lasting(segment.slab(), id));
-    }
+std::vector<Listed<S>> list_shard(S& store, Shard<typename S::Lock>& shard,
+                                  Walk kind, size_t limit) {
+  std::vector<Listed<S>> found;
+  Listing listing(limit);
+  for (bool first = true, more = true; more; first = false) {
+    const CallScope scope(&store);
+    const WriteLock lock(shard);
+    Segment& segment = lock.segment();
+    const Tick now = store.lifetimes().now_if_timed();
+    const auto take = [&](NodeId id) {
+      auto& entry = static_cast<typename S::StoredEntry&>(segment.node(id));
+      if (kind == Walk::kInvalidating ? !store.lifetimes().is_kept(entry, now)
+                                      : entry.is_expired(now)) {
+        return false;
+      }
+      found.push_back({entry.share()});
+      if (kind == Walk::kLiveWithKeys) {
+        found.back().key = std::addressof(S::Keys::lasting(segment.slab(), id));
+      }
+      return true;
+    };
+    more = listing.next_batch(segment, store.evictor().clock().now(), take);
+    if (first && kind == Walk::kInvalidating) segment.remove_all_loads();
   }
-  if (kind == Walk::kInvalidating) segment.remove_all_loads();
-  return listed;
+  if (listing.is_partial() && found.size() < limit) {
+    // Too many of the newest had expired.
+    return list_shard(store, shard, kind, SIZE_MAX);
+  }
+  std::vector<Listed<S>> sorted;
+  sorted.reserve(found.size());
+  for (const uint32_t position : listing.newest_first()) {
+    sorted.push_back(std::move(found[position]));
+  }
+  return sorted;
 }
 
-// Calls visit(const Listed<S>&), with no lock, until it returns false.
+// Calls visit(const Listed<S>&), with no lock, for up to `limit` entries.
 template <class S, class F>
-void walk(S& store, Walk kind, F&& visit) {
-  for (Shard<typename S::Lock>& shard : store.shards().all()) {
-    for (const Listed<S>& listed : snapshot(store, shard, kind)) {
-      if (!visit(listed)) return;
+void walk(S& store, Walk kind, F&& visit, size_t limit = SIZE_MAX) {
+  using All = typename ShardRouter<typename S::Lock>::All;
+  // In a debug build, this reports a call that All could hang on.
+  static_cast<void>(CallScope(&store));
+  for (Shard<typename S::Lock>& shard : All(store.router())) {
+    if (limit == 0) return;
+    for (const Listed<S>& listed : list_shard(store, shard, kind, limit)) {
+      visit(listed);
+      if (--limit == 0) return;
     }
   }
 }
@@ -93,7 +112,6 @@ size_t erase_if(S& store, F& matches) {
         internal::erase(store, key, listed.entry.get())) {
       ++count;
     }
-    return true;
   });
   compact(store);
   return count;

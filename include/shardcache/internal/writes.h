@@ -6,6 +6,7 @@
 #ifndef SHARDCACHE_INTERNAL_WRITES_H_
 #define SHARDCACHE_INTERNAL_WRITES_H_
 
+#include <algorithm>
 #include <exception>
 #include <memory>
 #include <new>
@@ -45,8 +46,11 @@ class Write {
   }
   SHARDCACHE_INTERNAL_INLINE void read_clock(const Segment& segment,
                                              Duration life) {
-    change_.now =
-        store_.lifetimes().now_for_write(segment.earliest_deadline(), life);
+    if (!store_.lifetimes().is_timed()) return;
+    change_.now = store_.lifetimes().now_for_write(
+        std::min(segment.earliest_deadline(),
+                 store_.evictor().summary().deadlines.least()),
+        life);
   }
 
   // The key's entry, live or not.
@@ -81,7 +85,7 @@ class Write {
                                                 ValueArg&& value) {
     using Keys = typename S::Keys;
     if (ABSL_PREDICT_FALSE(!segment.is_open())) {
-      segment.open(StoredEntry::type(), store_.evictor().order_kind());
+      segment.open(StoredEntry::type());
     }
     fresh_ = segment.allocate(Keys::size_class(spec.layout, key));
     auto* entry = ::new (segment.slab().pages().address(fresh_))
@@ -117,9 +121,13 @@ class Write {
     }
   }
 
-  // Evicts what the write still owes.
+  // Evicts what the write still owes, and adds shards if it found too few.
   void finish() {
     if (change_.debt != 0) store_.shards().settle(hash_, stored_, change_);
+    if (ABSL_PREDICT_FALSE(change_.wants_more_shards)) {
+      change_.wants_more_shards = false;
+      store_.add_shards(change_);
+    }
   }
 
  private:
@@ -157,7 +165,7 @@ class Write {
       const Tick was = entry.deadline();
       store_.lifetimes().start(entry, spec.life, change_.now);
       if (entry.deadline() < was) {
-        segment.note_deadline(old_.id, entry.deadline());
+        store_.evictor().note_deadline(segment, old_.id);
       }
     }
     if (ABSL_PREDICT_FALSE(segment.earliest_deadline() <= change_.now)) {
@@ -198,20 +206,19 @@ bool put(S& store, KeyArg&& key, typename S::Value&& value,
          const Duration* ttl) {
   ReportedChange change(store);
   const CallScope scope(&store);
-  auto place = store.locate(key);
-  Write write(store, place.hash, change);
-  EntrySpec spec = store.spec_for(place.hash, key, value, ttl);
-  Shard<typename S::Lock>& shard = place.shard;
+  const uint64_t hash = store.hash_of(key);
+  Write write(store, hash, change);
+  EntrySpec spec = store.spec_for(hash, key, value, ttl);
   {
-    WriteLock lock(shard);
-    const auto* live = write.open(shard.segment, key, spec.life);
+    auto lock = store.lock(hash);
+    const auto* live = write.open(lock.segment(), key, spec.life);
     if ((kIfPresent == IfPresent::kKeep && live != nullptr) ||
-        !write.store(shard.segment, spec, std::forward<KeyArg>(key),
+        !write.store(lock.segment(), spec, std::forward<KeyArg>(key),
                      std::move(value))) {
       return false;
     }
   }
-  store.counters().add(Counters::kPuts);
+  store.note_put();
   write.finish();
   return true;
 }
@@ -234,24 +241,23 @@ std::optional<typename S::Value> compute(S& store, const typename S::Key& key,
   std::optional<typename S::Value> result;
   ReportedChange change(store);
   const CallScope scope(&store);
-  const auto place = store.locate(key);
-  Write write(store, place.hash, change);
+  const uint64_t hash = store.hash_of(key);
+  Write write(store, hash, change);
   bool stored = false;
   {
-    Shard<typename S::Lock>& shard = place.shard;
-    const WriteLock lock(shard);
-    const auto* live = write.open(shard.segment, key);
+    auto lock = store.lock(hash);
+    const auto* live = write.open(lock.segment(), key);
     call_into(result, function,
               live == nullptr ? nullptr : std::addressof(live->value()));
     if (result.has_value()) {
-      const EntrySpec spec = store.spec_for(place.hash, key, *result, nullptr);
-      write.read_clock(shard.segment, spec.life);
-      stored = write.store(shard.segment, spec, key, std::as_const(*result));
+      const EntrySpec spec = store.spec_for(hash, key, *result, nullptr);
+      write.read_clock(lock.segment(), spec.life);
+      stored = write.store(lock.segment(), spec, key, std::as_const(*result));
     } else {
-      write.erase(shard.segment, RemovalCause::kErased);
+      write.erase(lock.segment(), RemovalCause::kErased);
     }
   }
-  if (stored) store.counters().add(Counters::kPuts);
+  if (stored) store.note_put();
   write.finish();
   return result;
 }
@@ -262,13 +268,12 @@ template <class S, class Q>
 bool erase(S& store, const Q& key, const Node* only = nullptr) {
   ReportedChange change(store);
   const CallScope scope(&store);
-  const auto place = store.locate(key);
-  Write write(store, place.hash, change);
-  Shard<typename S::Lock>& shard = place.shard;
-  const WriteLock lock(shard);
-  const Node* live = write.open(shard.segment, key);
+  const uint64_t hash = store.hash_of(key);
+  Write write(store, hash, change);
+  auto lock = store.lock(hash);
+  const Node* live = write.open(lock.segment(), key);
   if (only != nullptr && write.old().entry != only) return false;
-  write.erase(shard.segment, RemovalCause::kErased);
+  write.erase(lock.segment(), RemovalCause::kErased);
   return live != nullptr;
 }
 

@@ -1,0 +1,34 @@
+#ifndef SHARDCACHE_INTERNAL_CHANGE_H_
+#define SHARDCACHE_INTERNAL_CHANGE_H_
+
+#include <cstddef>
+
+#include "shardcache/internal/budget.h"
+#include "shardcache/internal/removals.h"
+#include "shardcache/internal/tick.h"
+
+namespace shardcache::internal {
+
+// What one call has done under locks and has yet to finish outside them.
+struct Change {
+  // The weight that the call must evict, unless the total fits first.
+  Amount debt = 0;
+  // The time by which the call judges expiry.
+  Tick now = kNoTime;
+  Removals removals;
+  // Entries that were freed under the lock, and are still to be counted.
+  size_t evictions = 0;
+  size_t expirations = 0;
+  // How many more spans of timers it may scan without finding an expired entry.
+  // After that it evicts a live one, which bounds its time.
+  int timer_scans_left = 1024;
+  // Whether entries need neither a destructor nor a report, so that one without
+  // a handle can be freed under the lock.
+  bool frees_at_once = false;
+  // A shard has so many entries that the cache should have more shards.
+  bool wants_more_shards = false;
+};
+
+}  // namespace shardcache::internal
+
+#endif  // SHARDCACHE_INTERNAL_CHANGE_H_
