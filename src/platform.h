@@ -3,6 +3,8 @@
 #ifndef SHARDCACHE_SRC_PLATFORM_H_
 #define SHARDCACHE_SRC_PLATFORM_H_
 
+#include "shardcache/internal/cancellation.h"
+
 #if defined(__GNUC__) && (defined(__unix__) || defined(__APPLE__))
 
 #include <pthread.h>
@@ -16,26 +18,5 @@
 #define SHARDCACHE_INTERNAL_AT_UNLOAD __attribute__((destructor(101)))
 
 #endif
-
-namespace shardcache::internal {
-
-// While one lives, pthread_cancel() of this thread stays pending. Cancellation
-// unwinds the stack, which in a noexcept function would abort the process.
-class [[maybe_unused]] DeferCancellation {
-#ifdef PTHREAD_CANCEL_DISABLE
- public:
-  DeferCancellation() noexcept {
-    pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &before_);
-  }
-  DeferCancellation(const DeferCancellation&) = delete;
-  DeferCancellation& operator=(const DeferCancellation&) = delete;
-  ~DeferCancellation() { pthread_setcancelstate(before_, &before_); }
-
- private:
-  int before_ = PTHREAD_CANCEL_ENABLE;
-#endif
-};
-
-}  // namespace shardcache::internal
 
 #endif  // SHARDCACHE_SRC_PLATFORM_H_

@@ -1,38 +1,47 @@
 #ifndef SHARDCACHE_SRC_WAIT_GRAPH_H_
 #define SHARDCACHE_SRC_WAIT_GRAPH_H_
 
-#include <thread>
-
-#include "shardcache/duration.h"
-#include "shardcache/internal/event.h"
+#include "shardcache/internal/loading_thread.h"
 #include "shardcache/internal/sync.h"
 
 namespace shardcache::internal {
 
-// Records which thread waits for which thread's load, over all caches, and
-// refuses the wait that would close a cycle.
+// Records which thread waits for which load, over all caches, and refuses the
+// wait that would close a cycle.
+//
+// Only a wait from inside a loader can be part of a cycle, so no other wait
+// takes the mutex. An edge is added and removed in constant time, except that a
+// thread that is itself awaited follows the one chain of waits ahead of it.
 class WaitGraph {
  public:
-  enum class Result { kDone, kTimedOut, kCycle };
+  // One wait, which is in the graph for as long as this lives.
+  class Edge {
+   public:
+    Edge(WaitGraph& graph, LoadingThread& waiter, FlightBase& flight) noexcept;
+    Edge(const Edge&) = delete;
+    Edge& operator=(const Edge&) = delete;
+    ~Edge();
 
-  // Waits for `done`, which the thread `loader` is to set.
-  Result wait(Event& done, std::thread::id loader, Duration timeout) noexcept;
+    // If so, it was not added and the thread must not wait.
+    bool closes_cycle() const noexcept { return closes_cycle_; }
 
- private:
-  // Lives on the waiting thread's stack.
-  struct Edge {
-    std::thread::id waiter;
-    std::thread::id loader;
-    Event* done;
-    Edge* next;
+   private:
+    WaitGraph& graph_;
+    LoadingThread& waiter_;
+    bool closes_cycle_ = false;
   };
 
-  bool closes_cycle(const Edge& edge) const noexcept;
+  // Makes the calling `thread` the one that the flight's waiters depend on.
+  void hand_over(FlightBase& flight, LoadingThread& thread) noexcept;
 
+ private:
+  // Both require mutex_.
+  static void mark_runner(FlightBase& flight) noexcept;
+  static bool leads_to(FlightBase& start, const LoadingThread& thread) noexcept;
+
+  // Taken before a flight's mutex. The edges to flights that have not landed
+  // form no cycle.
   PlainMutex mutex_;
-  // Guarded by mutex_. At most one edge a waiter, and those whose events are
-  // not set form no cycle.
-  Edge* edges_ = nullptr;
 };
 
 }  // namespace shardcache::internal

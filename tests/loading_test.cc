@@ -413,6 +413,33 @@ TEST_F(LoadingTest, AWaitThatHasJustEndedIsNoCycle) {
   }
 }
 
+// Thread 0 ends the chain, or with `closed` bends it into a ring. The waits
+// begin in no fixed order, so that pieces of the chain join up.
+TEST_F(LoadingTest, AChainOfAThousandThreadsIsACycleOnlyIfClosed) {
+  constexpr int kThreads = 1000;
+  for (const bool closed : {false, true}) {
+    TextCache chain(kThreads);
+    boost::barrier all_lead(kThreads);
+    std::atomic<int> cycles{0};
+    test::run_threads(kThreads, [&](int thread) {
+      const Loader link = [&](const std::string&) {
+        all_lead.wait();
+        if (thread == 0 && !closed) {
+          wait_for_misses(chain, 2 * kThreads - 1);
+          return 1;
+        }
+        const int next = (thread + kThreads - 1) % kThreads;
+        if (!chain.try_get_or_load(std::to_string(next), never()).ok()) {
+          ++cycles;
+        }
+        return 1;
+      };
+      EXPECT_EQ(chain.get_or_load(std::to_string(thread), link), 1);
+    });
+    EXPECT_EQ(cycles, closed ? 1 : 0);
+  }
+}
+
 // Timeouts --------------------------------------------------------------------
 
 TEST_F(LoadingTest, AWaiterTimesOutAndTheLoadGoesOn) {

@@ -16,6 +16,7 @@ namespace shardcache {
 //   kFailedPrecondition  the load would wait for itself, by way of other loads
 //   kDeadlineExceeded    the caller's timeout passed; the load goes on
 //   kNotFound            a batch loader left the key out
+//   kAborted             the thread that led the load was cancelled, or gave up
 //   any code             the loader returned it
 //
 // Without exceptions, those calls abort with the same message.

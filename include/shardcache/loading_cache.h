@@ -85,7 +85,8 @@ class LoadingCache : private Cache<K, V, Hash, Eq, Mutex> {
   // The keys' values, in the keys' order. Missing keys that are not already
   // being loaded go to the batch loader in one call, each once. If any key
   // fails, the others are still stored and the first failure is thrown.
-  // `timeout` applies to each wait for another thread's load.
+  // `timeout` applies to each wait for another thread's load; once it has
+  // passed, keys that can be served stale are not waited for.
   std::vector<V> get_all(absl::Span<const K> wanted,
                          Duration timeout = Duration::forever()) {
     std::vector<V> values;

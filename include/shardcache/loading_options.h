@@ -20,9 +20,10 @@ using Executor = std::function<void(std::function<void()>)>;
 
 template <class K, class V>
 struct LoadingOptions : Options<K, V> {
-  // Loads the keys that get_all misses in one call. It returns their pairs in
-  // any order; a key that it leaves out fails with kNotFound, and other keys
-  // are ignored. Unset: the loader is called for each.
+  // Loads the keys that get_all misses in one call, and those that a get or
+  // get_all finds due for refresh in another. It returns their pairs in any
+  // order; a key that it leaves out fails with kNotFound, and other keys are
+  // ignored. Unset: the loader is called for each.
   std::function<absl::StatusOr<std::vector<std::pair<K, V>>>(
       const std::vector<K>&)>
       batch_loader = nullptr;
@@ -41,14 +42,20 @@ struct LoadingOptions : Options<K, V> {
   Duration retry_after = std::chrono::seconds(1);
   Duration max_retry_after = std::chrono::minutes(1);
 
-  // If a load fails, and the key's value expired less than keep_stale_for ago,
-  // return that and pass the failure to on_error.
+  // If a load fails or hangs, and the key's value expired less than
+  // keep_stale_for ago, return that and pass the failure to on_error. Until the
+  // back-off above has passed, gets return it with no load and no wait.
   bool serve_stale_on_error = false;
 
   // From 0 to 1. Shortens each entry's expire_after_write, ttl_of and
   // refresh_after by up to this part, so that entries that were loaded together
   // do not fall due together.
   double jitter = 0;
+
+  // With serve_stale_on_error, a load counts as hung once it has run this long
+  // or a caller has timed out on it. It goes on, but the loader is run again
+  // beside it after each back-off, and the first run to end decides.
+  Duration hung_after = std::chrono::minutes(1);
 };
 
 }  // namespace shardcache

@@ -26,8 +26,8 @@ class Sweeper::State {
   void work(std::chrono::nanoseconds interval) {
     std::unique_lock lock(mutex_);
     while (!stopped_) {
-      changed_.wait_for(lock, interval,
-                        [this] { return stopped_ || asked_ != answered_; });
+      has_work_.wait_for(lock, interval,
+                         [this] { return stopped_ || asked_ != answered_; });
       const uint64_t asked = asked_;
       for (auto it = sweeps_.begin(); !stopped_ && it != sweeps_.end();) {
         // Others only append, which leaves `it` and its function in place.
@@ -37,22 +37,22 @@ class Sweeper::State {
         it = alive ? std::next(it) : sweeps_.erase(it);
       }
       answered_ = asked;
-      changed_.notify_all();
+      swept_.notify_all();
     }
   }
 
   void sweep_now() {
     std::unique_lock lock(mutex_);
     const uint64_t mine = ++asked_;
-    changed_.notify_all();
-    changed_.wait(lock, [&] { return answered_ >= mine; });
+    has_work_.notify_one();
+    swept_.wait(lock, [&] { return answered_ >= mine; });
   }
 
   void stop() {
     {
       const std::lock_guard lock(mutex_);
       stopped_ = true;
-      changed_.notify_all();
+      has_work_.notify_one();
     }
     workers.join();
   }
@@ -61,7 +61,8 @@ class Sweeper::State {
 
  private:
   std::mutex mutex_;  // Guards all that follows.
-  std::condition_variable changed_;
+  std::condition_variable has_work_;
+  std::condition_variable swept_;
   std::list<std::function<bool()>> sweeps_;
   // Calls of sweep_now(), and those that a whole round has followed.
   uint64_t asked_ = 0;

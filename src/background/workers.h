@@ -6,6 +6,8 @@
 #include <utility>
 #include <vector>
 
+#include "shardcache/internal/cancellation.h"
+
 namespace shardcache::internal {
 
 // The threads of a RefreshPool or a Sweeper. Each must keep alive what it uses,
@@ -15,11 +17,18 @@ class Workers {
   template <class F>
   void start(size_t count, const F& work) {
     threads_.reserve(count);
-    while (threads_.size() < count) threads_.emplace_back(work);
+    while (threads_.size() < count) {
+      threads_.emplace_back([work] {
+        // Boost cannot join a cancelled thread, and the work would stop.
+        const DeferCancellation for_good;
+        work();
+      });
+    }
   }
 
   // Waits for all but the calling thread to return.
   void join() noexcept {
+    const DeferCancellation defer;
     const boost::this_thread::disable_interruption uninterrupted;
     for (boost::thread& thread : std::exchange(threads_, {})) {
       if (thread.get_id() == boost::this_thread::get_id()) {

@@ -7,7 +7,7 @@
 
 namespace shardcache::internal {
 
-// How long to leave an entry alone after its refresh has failed.
+// How long to leave an entry alone after a load of it has failed.
 class BackOff {
  public:
   // Checks the options retry_after and max_retry_after.

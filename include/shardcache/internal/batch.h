@@ -13,43 +13,36 @@
 
 namespace shardcache::internal {
 
-// The keys that one get_all has missed. It leads some of their loads with one
-// call of a batch loader, and only then waits for those that others lead, so
-// overlapping batches cannot wait for each other.
+// Loads that one thread leads with one call of a batch loader.
 template <class S>
 class Batch {
  public:
   using K = typename S::Key;
   using V = typename S::Value;
 
-  // Outcomes go to `results`, which does not change size meanwhile.
+  struct Part {
+    Load<S> load;
+    size_t position;  // Of its outcome in the results.
+  };
+
+  // Outcomes go to `results`, which does not change size during run().
   Batch(S& store, std::vector<Outcome<V>>& results) noexcept
       : store_(store), results_(results) {}
 
-  void add(const K& key, size_t position) {
-    Part part{Load<S>(store_, key), position};
-    (part.load.leads() ? led_ : joined_).push_back(std::move(part));
+  // Requires load.leads().
+  void add(Load<S>&& load, size_t position) {
+    led_.push_back({std::move(load), position});
   }
+  const std::vector<Part>& parts() const noexcept { return led_; }
 
+  // Finishes every load.
   template <class F>
-  void run(const F& batch_loader, Duration timeout) {
-    if (!led_.empty()) lead(batch_loader);
-    for (Part& part : joined_) {
-      results_[part.position].take(part.load.wait(timeout));
-    }
-  }
-
- private:
-  struct Part {
-    Load<S> load;
-    size_t position;
-  };
-
-  template <class F>
-  void lead(const F& batch_loader) {
+  void run(const F& batch_loader) {
+    if (led_.empty()) return;
     ReportedChange change(store_);
     Failure failure;  // Of the keys that get no value.
-    failure.exception = capture([&] { failure.status = call(batch_loader); });
+    failure.exception =
+        capture_cancellable([&] { failure.status = call(batch_loader); });
     for (Part& part : led_) {
       Outcome<V>& result = results_[part.position];
       if (failure.exception != nullptr) result.value.reset();
@@ -58,6 +51,7 @@ class Batch {
     }
   }
 
+ private:
   template <class F>
   absl::Status call(const F& batch_loader) {
     // A repeated key leads twice if its first load was invalidated in between.
@@ -90,7 +84,6 @@ class Batch {
   S& store_;
   std::vector<Outcome<V>>& results_;
   std::vector<Part> led_;
-  std::vector<Part> joined_;
 };
 
 }  // namespace shardcache::internal

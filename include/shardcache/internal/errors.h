@@ -8,6 +8,7 @@
 #include <utility>
 
 #include "absl/base/config.h"
+#include "shardcache/internal/cancellation.h"
 
 namespace shardcache::internal {
 
@@ -27,19 +28,31 @@ template <class Error>
 // Raises std::invalid_argument: "shardcache: <field> must be <allowed>".
 [[noreturn]] void reject_option(const char* field, const std::string& allowed);
 
-// Runs `work` and returns what it threw, or null.
+// Runs `work` and returns what it threw, or null. A cancellation of the thread
+// unwinds through it where that can work, and otherwise stays pending.
 template <class F>
-std::exception_ptr capture(F&& work) noexcept {
+std::exception_ptr capture_cancellable(F&& work) {
+  const DeferCancellation defer(!cancellation_can_unwind());
 #ifdef ABSL_HAVE_EXCEPTIONS
   try {
     std::forward<F>(work)();
   } catch (...) {
-    return std::current_exception();
+    std::exception_ptr error = std::current_exception();
+    // Cancellation is no C++ exception, so it has no exception_ptr.
+    if (error == nullptr) throw;
+    return error;
   }
 #else
   std::forward<F>(work)();
 #endif
   return nullptr;
+}
+
+// The same for callers that cannot be unwound: a cancellation stays pending.
+template <class F>
+std::exception_ptr capture(F&& work) noexcept {
+  const DeferCancellation defer;
+  return capture_cancellable(std::forward<F>(work));
 }
 
 }  // namespace shardcache::internal

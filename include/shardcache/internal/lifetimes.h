@@ -33,6 +33,10 @@ class Lifetimes {
   // Checks the rules.
   explicit Lifetimes(Rules rules);
 
+  // Gives every entry that can expire a Refresh part, in which its failed loads
+  // are counted. Called before any other use.
+  void track_failures() noexcept { timer_parts_ |= Refresh::kBit; }
+
   Tick now() const;
   // kNoTime, without reading the clock, until some entry has needed it. Called
   // under a shard's lock, it covers all of that shard's entries.
@@ -68,14 +72,16 @@ class Lifetimes {
   }
   // The parts that an entry with this lifetime needs.
   Layout prepare(Duration life) noexcept {
-    if (life.is_forever()) return common_parts_;
+    if (life.is_forever()) {
+      return (common_parts_ & Timer::kBit) != 0 ? timer_parts_ : common_parts_;
+    }
     if (!timed_.load(kRelaxed)) timed_.store(true, kRelaxed);
-    return common_parts_ | Timer::kBit;
+    return timer_parts_;
   }
 
   // Sets the times of an entry that is about to be stored.
   void start(Node& node, Duration life, Tick now) const noexcept {
-    if (ABSL_PREDICT_TRUE(common_parts_ == 0)) {
+    if (ABSL_PREDICT_TRUE(timer_parts_ == Timer::kBit)) {
       node.part<Timer>().deadline.store(after(now, life), kRelaxed);
     } else {
       start_all(node, life, now);
@@ -107,6 +113,7 @@ class Lifetimes {
 
   const Rules rules_;
   const Layout common_parts_;
+  Layout timer_parts_ = common_parts_ | Timer::kBit;  // Of entries that expire.
   const bool uses_coarse_clock_;
   // Relaxed: set before a timed entry is stored, under that shard's lock or
   // ahead of it, so the lock orders it before whoever meets the entry.

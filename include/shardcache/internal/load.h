@@ -6,9 +6,10 @@
 #include <optional>
 #include <utility>
 
-#include "absl/status/status.h"
+#include "shardcache/internal/cancellation.h"
 #include "shardcache/internal/flight.h"
 #include "shardcache/internal/outcome.h"
+#include "shardcache/internal/retry_policy.h"
 #include "shardcache/internal/store.h"
 #include "shardcache/internal/writes.h"
 
@@ -21,60 +22,63 @@ class Load {
  public:
   using K = typename S::Key;
   using V = typename S::Value;
+  using StoredEntry = typename S::StoredEntry;
 
   // Takes the value if it has arrived, or else joins or starts the key's load,
-  // and counts the hit or miss.
+  // and counts the hit or miss. A LoadingCache passes its `policy`, which may
+  // choose a stale value or a retry instead.
   //
-  // With `aging`, this is a refresh of that entry and no lookup. It leads if
-  // the entry is still there and not being loaded, and otherwise has no part.
+  // With `aging`, this is a refresh of that entry and no lookup. If the entry
+  // has gone or a lookup would not lead, it has no part.
   template <class KeyArg>
-  Load(S& store, KeyArg&& key, const Node* aging = nullptr) : store_(&store) {
+  Load(S& store, KeyArg&& key, const RetryPolicy* policy = nullptr,
+       const Node* aging = nullptr)
+      : store_(&store), policy_(policy), thread_(&store.loading_thread()) {
     typename SharedFlight::Ptr own;  // Goes, if unused, after the lock.
     const CallScope scope(&store);
-    const auto place = store.locate(key);
-    hash_ = place.hash;
-    own.reset(new SharedFlight(std::in_place, std::forward<KeyArg>(key)));
-
-    Shard<typename S::Lock>& shard = place.shard;
-    const WriteLock lock(shard);
-    const Tick now = store.lifetimes().now_if_timed();
-    auto* entry = store.find(shard.segment, hash_, own->key).entry;
-    if (aging == nullptr && entry != nullptr && !entry->is_expired(now)) {
-      found_ = entry->pin();
-      store.touch(shard.segment, *entry, now);
-      store.counters().add(Counters::kHits);
-      return;
+    hash_ = store.locate(key).hash;
+    own.reset(new SharedFlight(*thread_, std::forward<KeyArg>(key)));
+    {
+      Shard<typename S::Lock>& shard = store.place_of(hash_).shard;
+      const WriteLock lock(shard);
+      enter(shard.segment, own, aging);
     }
-    auto* running = store.find_flight(shard.segment, hash_, own->key);
-    if (aging != nullptr && (entry != aging || running != nullptr)) return;
-    if (running != nullptr) {
-      running->add_reference();
-      flight_.reset(running);
-    } else {
-      shard.segment.add_load(hash_, own.get());
-      flight_ = std::move(own);
-      leads_ = true;
-    }
-    if (aging == nullptr) store.counters().add(Counters::kMisses);
+    if (!leads_) return;
+    thread_->begin_load();
+    if (step_ == LoadStep::kRetry) flight_->take_over(store.home(), *thread_);
   }
 
   Load(Load&& other) noexcept
       : store_(other.store_),
+        policy_(other.policy_),
+        thread_(other.thread_),
         hash_(other.hash_),
-        found_(std::move(other.found_)),
+        time_(other.time_),
+        value_(std::move(other.value_)),
+        old_(std::move(other.old_)),
         flight_(std::move(other.flight_)),
+        step_(other.step_),
         leads_(std::exchange(other.leads_, false)),
-        stored_(other.stored_) {}
+        stored_(other.stored_),
+        found_hang_(other.found_hang_) {}
   Load& operator=(Load&&) = delete;
 
-  // A leader that an exception takes away must not strand its waiters.
+  // A leader that an exception or a cancellation takes away must not strand its
+  // waiters.
   ~Load() {
     if (leads_) fail(abandoned_load());
   }
 
   bool leads() const noexcept { return leads_; }
   bool has_stored() const noexcept { return stored_; }
-  // These two are for a leader.
+  LoadStep step() const noexcept { return step_; }
+  // When the caller came, by the cache's clock.
+  Tick time() const noexcept { return time_; }
+  // The stale or aging entry that the load is to replace, or null.
+  StoredEntry* old_entry() const noexcept { return old_.get(); }
+  // Whether this caller was the one to mark the old entry's load as hung.
+  bool has_found_hang() const noexcept { return found_hang_; }
+  // These two are for a caller that leads or has joined.
   const K& key() const noexcept { return flight_->key; }
   uint64_t key_hash() const noexcept { return hash_; }
 
@@ -83,7 +87,8 @@ class Load {
   Outcome<V> lead(F&& load) {
     ReportedChange change(*store_);
     Outcome<V> outcome;
-    outcome.failure.exception = capture([&] { load(key(), outcome); });
+    outcome.failure.exception =
+        capture_cancellable([&] { load(key(), outcome); });
     finish(outcome, change);
     return outcome;
   }
@@ -98,14 +103,19 @@ class Load {
     }
     if (!leads_) return;
     outcome.value.reset();
+    // This comes while the flight is there, so no caller finds neither of them.
+    if (old_ != nullptr) policy_->note_failure(*old_state(), latest_time());
     fail(outcome.failure);
   }
 
   Outcome<V> wait(Duration timeout) {
+    // The library may have been built with exceptions, and this code without.
+    const DeferCancellation defer(!cancellation_can_unwind());
     Outcome<V> outcome;
-    if (found_) {
-      outcome.value.emplace(*found_);
-    } else if (auto failure = flight_->wait(store_->home(), timeout)) {
+    if (value_) {
+      outcome.value.emplace(*value_);
+    } else if (auto failure =
+                   flight_->wait(store_->home(), *thread_, timeout)) {
       outcome.failure = *std::move(failure);
     } else if (flight_->value) {
       outcome.value.emplace(*flight_->value);
@@ -116,8 +126,73 @@ class Load {
     return outcome;
   }
 
+  // Follows a wait that timed out, under a policy that serves stale values.
+  void note_hang() noexcept { note_hang(*flight_, latest_time()); }
+
  private:
   using SharedFlight = Flight<K, V>;
+
+  // Requires the exclusive lock. Takes `own` if the key needs a new flight.
+  void enter(Segment& segment, typename SharedFlight::Ptr& own,
+             const Node* aging) {
+    const bool serves_stale = policy_ != nullptr && policy_->serves_stale();
+    const bool is_lookup = aging == nullptr;
+    const Lifetimes& lifetimes = store_->lifetimes();
+    time_ = serves_stale ? lifetimes.now() : lifetimes.now_if_timed();
+    StoredEntry* entry = store_->find(segment, hash_, own->key).entry;
+    if (!is_lookup && entry != aging) return;
+    if (is_lookup && entry != nullptr && !entry->is_expired(time_)) {
+      value_ = entry->pin();
+      store_->touch(segment, *entry, time_);
+      store_->counters().add(Counters::kHits);
+      return;
+    }
+    SharedFlight* running = store_->find_flight(segment, hash_, own->key);
+    if (!is_lookup || (serves_stale && entry != nullptr &&
+                       lifetimes.is_kept(*entry, time_))) {
+      old_ = entry->share();
+    }
+    step_ = running == nullptr ? LoadStep::kStart : LoadStep::kJoin;
+    if (serves_stale) {
+      own->watchdog.overdue_at = after(time_, policy_->hung_after());
+      if (running != nullptr && running->watchdog.overdue_at <= time_) {
+        note_hang(*running, time_);
+      }
+      step_ = policy_->next_step(running, is_lookup ? old_state() : nullptr,
+                                 *thread_, time_);
+    }
+    if (step_ == LoadStep::kStart) {
+      segment.add_load(hash_, own.get());
+      flight_ = std::move(own);
+    } else if (step_ == LoadStep::kJoin || step_ == LoadStep::kRetry) {
+      running->add_reference();
+      flight_.reset(running);
+    } else {
+      value_ = old_->pin();
+    }
+    leads_ = step_ == LoadStep::kStart || step_ == LoadStep::kRetry;
+    if (is_lookup) store_->counters().add(Counters::kMisses);
+  }
+
+  Refresh* old_state() const noexcept {
+    return old_ == nullptr ? nullptr : &old_->template part<Refresh>();
+  }
+
+  void note_hang(FlightBase& flight, Tick now) noexcept {
+    found_hang_ |=
+        policy_->note_hang(flight, old_state(), now) && old_ != nullptr;
+  }
+
+  // There is a failure to report already, so a clock that throws only makes the
+  // back-off count from the caller's arrival.
+  Tick latest_time() const noexcept {
+    Tick now = time_;
+    capture([&] {
+      const CallScope scope(store_);
+      now = store_->lifetimes().now();
+    });
+    return now;
+  }
 
   void succeed(const V& value, Change& change) {
     V copy(value);  // Made with no lock, as a move is quicker.
@@ -130,7 +205,7 @@ class Load {
       Segment& segment = shard.segment;
       const bool wanted = segment.has_load(hash_, flight_.get());
       if (wanted) write.open(segment, key(), spec.life);
-      flight_->value = write.build(segment, spec, key(), std::move(copy)).pin();
+      value_ = write.build(segment, spec, key(), std::move(copy)).pin();
       if (wanted) {
         stored_ = write.store_built(segment, spec);
         // Left there only by a key that does not equal itself.
@@ -140,32 +215,43 @@ class Load {
       }
     }
     write.finish();
-    end();
+    end(Failure());
   }
 
   void fail(const Failure& failure) noexcept {
+    // Waiting for a lock of the user's choice may be a cancellation point.
+    const DeferCancellation defer;
     {
       Shard<typename S::Lock>& shard = store_->place_of(hash_).shard;
       const WriteLock lock(shard);
       shard.segment.remove_load(hash_, flight_.get());
     }
-    flight_->failure = failure.unshared();
     store_->counters().add(Counters::kLoadFailures);
-    end();
+    end(failure.unshared());
   }
 
-  void end() noexcept {
+  void end(Failure failure) noexcept {
     store_->counters().add(Counters::kLoads);
     leads_ = false;
-    flight_->land();
+    flight_->land([&] {
+      flight_->value.swap(value_);
+      flight_->failure = std::move(failure);
+    });
+    thread_->end_load();
   }
 
   S* store_;
+  const RetryPolicy* policy_;
+  LoadingThread* thread_;
   uint64_t hash_ = 0;
-  Handle<V> found_;
+  Tick time_ = kNoTime;
+  Handle<V> value_;  // The one that was found, or that this caller loaded.
+  typename StoredEntry::Ptr old_;
   typename SharedFlight::Ptr flight_;
+  LoadStep step_ = LoadStep::kJoin;
   bool leads_ = false;
   bool stored_ = false;
+  bool found_hang_ = false;
 };
 
 // Gets a key that a lookup missed, with `load` as in Load::lead. Out of line,

@@ -1,6 +1,7 @@
 #ifndef SHARDCACHE_INTERNAL_LOADING_STORE_H_
 #define SHARDCACHE_INTERNAL_LOADING_STORE_H_
 
+#include <algorithm>
 #include <cstddef>
 #include <functional>
 #include <optional>
@@ -13,6 +14,7 @@
 #include "shardcache/internal/load.h"
 #include "shardcache/internal/reads.h"
 #include "shardcache/internal/refresher.h"
+#include "shardcache/internal/retry_policy.h"
 #include "shardcache/internal/store.h"
 #include "shardcache/loading_options.h"
 
@@ -40,12 +42,16 @@ class LoadingStore : public S {
           std::move(eq), options.refresh_after, options.jitter),
         loader_(std::move(loader)),
         batch_loader_(std::move(options.batch_loader)),
-        serves_stale_(options.serve_stale_on_error),
-        refresher_(*this, loader_, std::move(options.executor),
-                   BackOff(options.retry_after, options.max_retry_after)) {
-    if (serves_stale_ && options.keep_stale_for == Duration()) {
+        policy_(BackOff(options.retry_after, options.max_retry_after),
+                options.hung_after, options.serve_stale_on_error,
+                options.executor != nullptr),
+        refresher_(*this, loader_, batch_loader_, policy_,
+                   std::move(options.executor)) {
+    if (!policy_.serves_stale()) return;
+    if (options.keep_stale_for == Duration()) {
       reject_option("keep_stale_for", "more than 0 with serve_stale_on_error");
     }
+    this->lifetimes().track_failures();
   }
 
   void close() noexcept override {
@@ -63,36 +69,53 @@ class LoadingStore : public S {
     return found;
   }
 
-  // Follows a miss.
+  // Follows a miss. Out of line, to keep the callers' hits small.
   template <class Q>
-  Outcome<V> load(const Q& key, Duration timeout) {
-    Outcome<V> outcome = load_missing(base(), key, loader_, timeout);
+  ABSL_ATTRIBUTE_NOINLINE Outcome<V> load(const Q& key, Duration timeout) {
+    Waits waits{timeout};
+    Claim claim;
+    Outcome<V> outcome = load_alone(key, waits, claim);
+    if (claim) refresh(std::move(claim), outcome.value);
     fall_back(key, outcome);
     return outcome;
   }
 
   std::vector<Outcome<V>> get_all(absl::Span<const K> keys, Duration timeout) {
     std::vector<Outcome<V>> results(keys.size());
-    // Refreshes run user code, so they wait until no load depends on this call.
     std::vector<Claim> claims(keys.size());
+    Waits waits{timeout};
     Batch<S> batch(*this, results);
+    std::vector<typename Batch<S>::Part> not_led;
     for (size_t i = 0; i < keys.size(); ++i) {
       if (look_up(keys[i], results[i].value, claims[i])) continue;
-      if (batch_loader_ != nullptr) {
-        batch.add(keys[i], i);
+      if (batch_loader_ == nullptr) {
+        results[i].take(load_alone(keys[i], waits, claims[i]));
+      } else if (Load<S> part(base(), keys[i], &policy_); part.leads()) {
+        batch.add(std::move(part), i);
       } else {
-        results[i].take(load_missing(base(), keys[i], loader_, timeout));
+        not_led.push_back({std::move(part), i});
       }
     }
-    batch.run(batch_loader_, timeout);
-    for (size_t i = 0; i < keys.size(); ++i) {
-      if (claims[i]) refresh(std::move(claims[i]), results[i].value);
-      fall_back(keys[i], results[i]);
+    // Leading comes before waiting, so that overlapping batches cannot wait for
+    // each other. Refreshes come last, when no load depends on this call.
+    batch.run(batch_loader_);
+    for (auto& [part, i] : not_led) {
+      results[i].take(follow(part, waits, claims[i]));
     }
+    for (size_t i = 0; i < keys.size(); ++i) fall_back(keys[i], results[i]);
+    refresher_.refresh(absl::MakeSpan(claims), [&](size_t i, V&& fresh) {
+      results[i].value.emplace(std::move(fresh));
+    });
     return results;
   }
 
  private:
+  // One call's waits for other threads' loads.
+  struct Waits {
+    Duration timeout;
+    bool has_timed_out = false;
+  };
+
   // The same address and type as Cache passes, so no step is compiled twice.
   S& base() noexcept { return *this; }
 
@@ -106,34 +129,73 @@ class LoadingStore : public S {
                                   });
   }
 
-  void refresh(Claim claim, std::optional<V>& found) {
-    if (auto fresh = refresher_.refresh(std::move(claim))) {
-      found.emplace(*std::move(fresh));
+  ABSL_ATTRIBUTE_NOINLINE void refresh(Claim claim, std::optional<V>& found) {
+    refresher_.refresh({&claim, 1}, [&](size_t, V&& fresh) {
+      found.emplace(std::move(fresh));
+    });
+  }
+
+  template <class Q>
+  Outcome<V> load_alone(const Q& key, Waits& waits, Claim& claim) {
+    Load<S> part(base(), as_key<K>(key), &policy_);
+    return part.leads() ? part.lead(loader_) : follow(part, waits, claim);
+  }
+
+  // Ends the part of a caller that does not lead. Sets `claim` if the executor
+  // is to retry a hung load.
+  Outcome<V> follow(Load<S>& part, Waits& waits, Claim& claim) {
+    if (!policy_.serves_stale()) return part.wait(waits.timeout);
+    if (part.step() == LoadStep::kServeStaleAndRefresh) {
+      claim.take_if_due(*part.old_entry(), part.time());
+    }
+    // A get_all of many stale keys sits out one timeout, and not one for each.
+    const Duration first = waits.has_timed_out && part.old_entry() != nullptr
+                               ? std::min(waits.timeout, Duration())
+                               : std::min(waits.timeout, policy_.hung_after());
+    Outcome<V> outcome = part.wait(first);
+    const bool timed_out = outcome.failure.source == Failure::Source::kTimeout;
+    if (timed_out) {
+      waits.has_timed_out = true;
+      part.note_hang();
+    }
+    if (part.has_found_hang()) {
+      this->reporter().report_error(hung_load().as_exception());
+    }
+    if (timed_out && first < waits.timeout && !copy_kept(part.key(), outcome)) {
+      outcome.take(part.wait(waits.timeout.to_chrono() - first.to_chrono()));
+    }
+    return outcome;
+  }
+
+  // Puts a stale value in the place of a failure, if that is wanted. A cycle is
+  // the program's fault and not the source's, so it is not covered up.
+  template <class Q>
+  void fall_back(const Q& key, Outcome<V>& outcome) {
+    if (outcome.value.has_value() || !policy_.serves_stale() ||
+        outcome.failure.source == Failure::Source::kCycle) {
+      return;
+    }
+    if (copy_kept(key, outcome) &&
+        outcome.failure.source == Failure::Source::kOwnLoad) {
+      this->reporter().report_error(outcome.failure.as_exception());
     }
   }
 
-  // Puts a stale value in the place of a failed load, if that is wanted.
+  // Returns whether the key has a live or stale value for `outcome`.
   template <class Q>
-  void fall_back(const Q& key, Outcome<V>& outcome) {
-    if (outcome.value.has_value() || !serves_stale_ ||
-        outcome.failure.source == Failure::Source::kWaiting) {
-      return;
-    }
+  bool copy_kept(const Q& key, Outcome<V>& outcome) {
     const auto copy_if_kept = [&](const StoredEntry& entry, Tick now) {
       if (this->lifetimes().is_kept(entry, now)) {
         outcome.value.emplace(entry.value());
       }
     };
     read<Lookup::kPeek>(base(), key, copy_if_kept, copy_if_kept);
-    if (outcome.value.has_value() &&
-        outcome.failure.source == Failure::Source::kOwnLoad) {
-      this->reporter().report_error(outcome.failure.as_exception());
-    }
+    return outcome.value.has_value();
   }
 
   const Loader loader_;
-  const decltype(LoadingOptions<K, V>::batch_loader) batch_loader_;
-  const bool serves_stale_;
+  const typename Refresher<S>::BatchLoader batch_loader_;
+  const RetryPolicy policy_;
   Refresher<S> refresher_;
 };
 

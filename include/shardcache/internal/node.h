@@ -50,8 +50,10 @@ struct Weight {
   size_t value = 1;
 };
 
-// Only the thread that set `requested` writes the other two. Its release on
-// clearing the flag pairs with the next one's acquire on setting it.
+// The release on clearing `requested` pairs with the next claim's acquire on
+// setting it. The other two are relaxed: a failed load writes them before it
+// leaves the shard, whose lock orders them before the next load. After a
+// failure, `due` is the end of the back-off, also past the deadline.
 struct Refresh {
   static constexpr Layout kBit = 8;
   Atomic<Tick> due{kNever};

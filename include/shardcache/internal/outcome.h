@@ -25,7 +25,7 @@ inline constexpr std::in_place_t kAsValue{};
 #endif
 
 struct Failure {
-  enum class Source { kOwnLoad, kJoinedLoad, kWaiting };
+  enum class Source { kOwnLoad, kJoinedLoad, kTimeout, kCycle };
 
   std::exception_ptr exception;  // If null, `status` says what went wrong.
   absl::Status status;
@@ -35,6 +35,10 @@ struct Failure {
   // ThreadSanitizer cannot see the reference count in a prebuilt Abseil, and
   // would report a shared one as a race.
   Failure unshared() const noexcept;
+
+  bool is_same(const Failure& other) const noexcept {
+    return exception == other.exception && status == other.status;
+  }
 
   [[noreturn]] void raise() const {
     if (exception != nullptr) std::rethrow_exception(exception);

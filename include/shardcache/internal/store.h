@@ -93,6 +93,7 @@ class Store {
   const Reporter<K, V, Keys>& reporter() const noexcept { return reporter_; }
   const std::shared_ptr<Tether>& tether() const noexcept { return tether_; }
   Runtime& home() const noexcept { return runtime_; }
+  LoadingThread& loading_thread() const noexcept { return loading_thread_(); }
   size_t shard_count() const noexcept { return shard_count_; }
 
   size_t size() noexcept {
@@ -208,6 +209,7 @@ class Store {
   KeyBuffers<K> key_buffers_;
   const Reporter<K, V, Keys> reporter_;
   Runtime& runtime_ = runtime();
+  LoadingThread& (*const loading_thread_)() noexcept = &this_loading_thread;
   const std::shared_ptr<Tether> tether_ = std::make_shared<Tether>();
 };
 

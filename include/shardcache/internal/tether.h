@@ -1,8 +1,8 @@
 #ifndef SHARDCACHE_INTERNAL_TETHER_H_
 #define SHARDCACHE_INTERNAL_TETHER_H_
 
+#include <cstddef>
 #include <memory>
-#include <thread>
 #include <utility>
 
 #include "absl/functional/function_ref.h"
@@ -17,27 +17,22 @@ class Tether {
   // Before any run().
   void attach(std::weak_ptr<void> cache) noexcept { cache_ = std::move(cache); }
 
-  // Runs `work`, which must not throw, with the cache alive. Returns false
-  // instead once the tether is cut.
-  bool run(absl::FunctionRef<void()> work) noexcept;
+  // Runs `work` with the cache alive. Returns false instead once the tether is
+  // cut. A cancellation may unwind through it.
+  bool run(absl::FunctionRef<void()> work);
 
   // Returns when no other thread is in run(). If this one is, the cache's
   // insides last until it leaves.
   void cut() noexcept;
 
  private:
-  // Lives on the running thread's stack.
-  struct Runner {
-    std::thread::id thread;
-    Runner* next;
-  };
-
-  bool others_are_running() const noexcept;
+  class Runner;
 
   std::weak_ptr<void> cache_;
   PlainMutex mutex_;
   Condition left_;
-  Runner* runners_ = nullptr;  // Guarded by mutex_, as is cut_.
+  Runner* runners_ = nullptr;  // Guarded by mutex_, as are those below.
+  size_t running_ = 0;
   bool cut_ = false;
 };
 

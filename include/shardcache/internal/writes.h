@@ -219,12 +219,15 @@ bool put(S& store, KeyArg&& key, typename S::Value&& value,
 // Builds function(current) in the empty `out`, with no temporary to destroy.
 template <class V, class F>
 void call_into(std::optional<V>& out, F& function, const V* current) {
-  void* const place = &out;
-  const std::exception_ptr error =
-      capture([&] { ::new (place) std::optional<V>(function(current)); });
-  if (error == nullptr) return;
-  ::new (place) std::optional<V>();
-  std::rethrow_exception(error);
+  // Leaves `out` empty if an exception or a cancellation ends the call.
+  struct Guard {
+    ~Guard() {
+      if (place != nullptr) ::new (place) std::optional<V>();
+    }
+    void* place;
+  } guard{&out};
+  ::new (guard.place) std::optional<V>(function(current));
+  guard.place = nullptr;
 }
 
 template <class S, class F>

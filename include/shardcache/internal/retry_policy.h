@@ -1,0 +1,59 @@
+// When a LoadingCache calls a source that fails or hangs, and when it serves a
+// stale value instead.
+
+#ifndef SHARDCACHE_INTERNAL_RETRY_POLICY_H_
+#define SHARDCACHE_INTERNAL_RETRY_POLICY_H_
+
+#include <cstdint>
+
+#include "shardcache/duration.h"
+#include "shardcache/internal/back_off.h"
+#include "shardcache/internal/flight.h"
+#include "shardcache/internal/loading_thread.h"
+#include "shardcache/internal/node.h"
+#include "shardcache/internal/tick.h"
+
+namespace shardcache::internal {
+
+// What a caller does about a key that has no live value.
+enum class LoadStep : uint8_t {
+  kStart,                 // It runs the loader for a new flight.
+  kJoin,                  // It waits for the key's flight.
+  kRetry,                 // It runs the loader again for a flight that hangs.
+  kServeStale,            // It takes the stale value without waiting.
+  kServeStaleAndRefresh,  // The same, and the executor is to retry.
+};
+
+// Holds only options. A key's failures are in its entry's Refresh part, and so
+// last as long as its value is kept. Thread-safe.
+class RetryPolicy {
+ public:
+  // Checks the option hung_after.
+  RetryPolicy(BackOff back_off, Duration hung_after, bool serves_stale,
+              bool has_executor);
+
+  bool serves_stale() const noexcept { return serves_stale_; }
+  Duration hung_after() const noexcept { return hung_after_; }
+
+  // Delays the entry's next load by the back-off that its failures have earned.
+  void put_off(Refresh& entry, Tick now) const noexcept;
+  void note_failure(Refresh& entry, Tick now) const noexcept;
+  // Marks the flight as hung, which counts as a failure of `entry` if that is
+  // not null. Returns false, and does nothing, if it was marked already.
+  bool note_hang(FlightBase& flight, Refresh* entry, Tick now) const noexcept;
+
+  // Requires serves_stale() and the exclusive lock of the key's shard. `flight`
+  // and `stale` are null if the key has no load, or no value to fall back on.
+  LoadStep next_step(FlightBase* flight, const Refresh* stale,
+                     const LoadingThread& caller, Tick now) const noexcept;
+
+ private:
+  BackOff back_off_;
+  Duration hung_after_;
+  bool serves_stale_;
+  bool has_executor_;
+};
+
+}  // namespace shardcache::internal
+
+#endif  // SHARDCACHE_INTERNAL_RETRY_POLICY_H_
