@@ -51,7 +51,7 @@ void call(NumberCache& cache, const Workload& workload, size_t number,
 
 size_t shard_of(NumberCache& cache, uint64_t key) {
   auto& store = internal::Access::store(cache);
-  return internal::shard_of(store.hash_of(key), store.shard_count());
+  return internal::shard_of(store.hash_of(key), store.router().count());
 }
 
 void record(const AccessLog& log, size_t thread, size_t shard, Lines& lines) {

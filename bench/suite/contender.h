@@ -18,7 +18,7 @@
 
 namespace shardcache::bench {
 
-struct Tally {
+struct Counts {
   uint64_t gets = 0;
   uint64_t hits = 0;
   uint64_t digest = 0;  // Of every value read.
@@ -33,7 +33,7 @@ class Contender {
 
   // One call to the cache for each id. This is the only virtual call while
   // speed is measured, once for a batch.
-  virtual Tally run(Mix mix, absl::Span<const uint64_t> ids) = 0;
+  virtual Counts run(Mix mix, absl::Span<const uint64_t> ids) = 0;
 
   // Calls `load` if the id is missing, as a user of this cache would.
   virtual void get_or_load(uint64_t id, const std::function<void()>& load) {
@@ -67,7 +67,7 @@ class Driver : public Contender {
   explicit Driver(const Workload& workload, Args&&... args)
       : data_(workload), store_(std::forward<Args>(args)...) {}
 
-  Tally run(Mix mix, absl::Span<const uint64_t> ids) override {
+  Counts run(Mix mix, absl::Span<const uint64_t> ids) override {
     if (mix.calls == Calls::kRead) return loop<Calls::kRead>(mix, ids);
     if (mix.calls == Calls::kMixed) return loop<Calls::kMixed>(mix, ids);
     return loop<Calls::kCacheAside>(mix, ids);
@@ -78,7 +78,7 @@ class Driver : public Contender {
 
  private:
   template <Calls kCalls>
-  Tally loop(Mix mix, absl::Span<const uint64_t> ids) {
+  Counts loop(Mix mix, absl::Span<const uint64_t> ids) {
     uint64_t gets = ids.size();
     uint64_t hits = 0;
     uint64_t digest = 0;

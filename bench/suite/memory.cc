@@ -125,7 +125,7 @@ double allocations_per_hit(const Entrant& entrant, const Workload& workload) {
   cache->run({Calls::kCacheAside}, ids);
   cache->run({Calls::kRead}, ids);
   const uint64_t before = allocations_on_this_thread();
-  const Tally tally = cache->run({Calls::kRead}, ids);
+  const Counts tally = cache->run({Calls::kRead}, ids);
   return static_cast<double>(allocations_on_this_thread() - before) /
          static_cast<double>(tally.hits);
 }

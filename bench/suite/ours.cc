@@ -14,7 +14,7 @@
 #include "bench/suite/our_options.h"
 #include "bench/suite/workload.h"
 #include "shardcache/cache.h"
-#include "shardcache/internal/shard_count.h"
+#include "shardcache/internal/shards/shard_plan.h"
 #include "shardcache/options.h"
 
 namespace shardcache::bench {
@@ -24,7 +24,7 @@ class CacheDriver : public ResizingDriver<NumberCache> {
  public:
   using ResizingDriver::ResizingDriver;
 
-  size_t shard_count() override { return store().shard_count(); }
+  size_t shard_count() override { return store().router().count(); }
 
   void get_or_load(uint64_t id, const std::function<void()>& load) override {
     store().get_or_load(id, [&](uint64_t key) {

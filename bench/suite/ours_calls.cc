@@ -30,9 +30,9 @@ class BatchingDriver : public ResizingDriver<BatchedCache> {
  public:
   using ResizingDriver::ResizingDriver;
 
-  Tally run(Mix mix, absl::Span<const uint64_t> ids) override {
+  Counts run(Mix mix, absl::Span<const uint64_t> ids) override {
     if (mix.calls != Calls::kRead) return ResizingDriver::run(mix, ids);
-    Tally tally = {ids.size()};
+    Counts tally = {ids.size()};
     for (const std::optional<uint64_t>& value : store().get_many(ids)) {
       if (!value) continue;
       ++tally.hits;

@@ -34,7 +34,7 @@ constexpr std::chrono::milliseconds kSettlingTime(20);
 
 struct alignas(64) Worker {
   std::atomic<uint64_t> calls{0};  // Only a count; pairs with nothing.
-  Tally tally;                     // Read after the join.
+  Counts tally;                    // Read after the join.
   std::thread thread;
 };
 
@@ -66,7 +66,7 @@ void run_batch(Contender& cache, Mix mix, absl::Span<const uint64_t> ids,
                Worker& worker) {
   const uint64_t calls = worker.calls.load(std::memory_order_relaxed);
   if (mix.calls == Calls::kMixed) mix.calls_since_put = calls % mix.put_every;
-  Tally tally = cache.run(mix, ids);
+  Counts tally = cache.run(mix, ids);
   benchmark::DoNotOptimize(tally.digest);
   worker.tally.gets += tally.gets;
   worker.tally.hits += tally.hits;
@@ -75,7 +75,7 @@ void run_batch(Contender& cache, Mix mix, absl::Span<const uint64_t> ids,
 
 // Waits for the workers, and returns their hit ratio.
 double join(std::vector<Worker>& workers) {
-  Tally total;
+  Counts total;
   for (Worker& worker : workers) {
     worker.thread.join();
     total.gets += worker.tally.gets;

@@ -95,7 +95,7 @@ TEST(Stream, ExactLruAgreesWithAListAndAMap) {
     for (size_t misses = 0; misses < capacity; ++at) {
       misses += 1 - cache.run({Calls::kCacheAside}, {&ranks.at(at), 1}).hits;
     }
-    const Tally full =
+    const Counts full =
         cache.run({Calls::kCacheAside}, {&ranks.at(at), ranks.size() - at});
     EXPECT_DOUBLE_EQ(
         lru_hit_ratio(ranks, 300, capacity),

@@ -22,9 +22,9 @@
 #include <memory>
 
 #include "shardcache/duration.h"
-#include "shardcache/internal/errors.h"
-#include "shardcache/internal/owner.h"
-#include "shardcache/internal/walks.h"
+#include "shardcache/internal/base/errors.h"
+#include "shardcache/internal/calls/access.h"
+#include "shardcache/internal/calls/walks.h"
 #include "shardcache/loading_options.h"
 
 namespace shardcache {
@@ -73,11 +73,11 @@ class Sweeper {
   template <class AnyCache>
   void watch(AnyCache& cache) {
     auto& store = internal::Access::store(cache);
-    add([&store, tether = store.tether()] {
-      return tether->run([&store] {
+    add([&store, gate = store.gate()] {
+      return gate->run([&store] {
         const auto error =
             internal::capture([&store] { internal::remove_expired(store); });
-        if (error != nullptr) store.reporter().report_error(error);
+        if (error != nullptr) store.notifier().report_error(error);
       });
     });
   }

@@ -24,16 +24,16 @@
 #include "shardcache/duration.h"
 #include "shardcache/handle.h"
 #include "shardcache/hash.h"
-#include "shardcache/internal/hints.h"
-#include "shardcache/internal/key_traits.h"
-#include "shardcache/internal/load.h"
-#include "shardcache/internal/outcome.h"
-#include "shardcache/internal/owner.h"
-#include "shardcache/internal/read_many.h"
-#include "shardcache/internal/reads.h"
-#include "shardcache/internal/store.h"
-#include "shardcache/internal/walks.h"
-#include "shardcache/internal/writes.h"
+#include "shardcache/internal/base/hints.h"
+#include "shardcache/internal/base/key_traits.h"
+#include "shardcache/internal/calls/access.h"
+#include "shardcache/internal/calls/read_many.h"
+#include "shardcache/internal/calls/reads.h"
+#include "shardcache/internal/calls/store.h"
+#include "shardcache/internal/calls/walks.h"
+#include "shardcache/internal/calls/writes.h"
+#include "shardcache/internal/loading/load.h"
+#include "shardcache/internal/loading/outcome.h"
 #include "shardcache/load_error.h"
 #include "shardcache/options.h"
 #include "shardcache/shared_mutex.h"
@@ -87,12 +87,18 @@ class Cache {
 
   // A cache that was moved from can only be assigned to or destroyed.
   Cache(Cache&&) noexcept = default;
-  Cache& operator=(Cache&&) noexcept = default;
+  Cache& operator=(Cache&& other) noexcept {
+    if (this != &other) {
+      close();
+      store_ = std::move(other.store_);
+    }
+    return *this;
+  }
   Cache(const Cache&) = delete;
   Cache& operator=(const Cache&) = delete;
   // Calls no on_removal. Waits for background work that is running on this
   // cache; work that has not started does nothing.
-  ~Cache() = default;
+  ~Cache() { close(); }
 
   // Lookups -------------------------------------------------------------------
   // These count as a use of the entry, and as a hit or a miss.
@@ -252,7 +258,7 @@ class Cache {
   template <class Q = K, class F>
   SHARDCACHE_INTERNAL_INLINE V get_or_load(
       const KeyArg<Q>& key, F&& load, Duration timeout = Duration::forever()) {
-    if (auto hit = copy_out<Lookup::kUseOrGo>(key)) return *std::move(hit);
+    if (auto hit = copy_out<Lookup::kUseOrLoad>(key)) return *std::move(hit);
     return load_value<KeyArg<Q>>(key, load, timeout);
   }
 
@@ -261,7 +267,7 @@ class Cache {
   template <class Q = K, class F>
   SHARDCACHE_INTERNAL_INLINE absl::StatusOr<V> try_get_or_load(
       const KeyArg<Q>& key, F&& load, Duration timeout = Duration::forever()) {
-    if (auto hit = copy_out<Lookup::kUseOrGo>(key)) {
+    if (auto hit = copy_out<Lookup::kUseOrLoad>(key)) {
       return absl::StatusOr<V>(internal::kAsValue, *std::move(hit));
     }
     return load_status_or<KeyArg<Q>>(key, load, timeout);
@@ -278,15 +284,16 @@ class Cache {
   // Erases the entries for which matches(const K&, const V&) is true, and
   // returns how many were live; values kept for get_stale are tested too. A
   // value that is written during the call may be missed. No load that was in
-  // flight when it began is stored without being tested.
+  // load when it began is stored without being tested.
   template <class F>
   size_t erase_if(F&& matches) {
     return internal::erase_if(store(), matches);
   }
 
   void clear() {
-    internal::change_all(
-        store(), [&](Change& change) { store().shards().clear(change); });
+    internal::change_all(store(), [&](WriteContext& context) {
+      store().shards().clear(context);
+    });
   }
 
   // Removes the entries that have expired and are past keep_stale_for, without
@@ -295,8 +302,8 @@ class Cache {
 
   // Evicts what no longer fits.
   void set_capacity(size_t capacity) {
-    internal::change_all(store(), [&](Change& change) {
-      store().shards().set_capacity(capacity, change);
+    internal::change_all(store(), [&](WriteContext& context) {
+      store().shards().set_capacity(capacity, context);
       store().advisor().note_resize();
     });
   }
@@ -304,8 +311,8 @@ class Cache {
   // Evicts down to `weight`. The capacity stays, so concurrent writes may take
   // up the room again.
   void trim_to(size_t weight) {
-    internal::change_all(store(), [&](Change& change) {
-      store().shards().trim_to(weight, change);
+    internal::change_all(store(), [&](WriteContext& context) {
+      store().shards().trim_to(weight, context);
     });
   }
 
@@ -324,9 +331,12 @@ class Cache {
   template <class Key = K>
   std::vector<Key> keys(size_t limit = SIZE_MAX) const {
     std::vector<Key> found;
-    internal::walk(store(), Walk::kLive, [&](const auto& listed) {
-      found.push_back(Store::Keys::of(*listed.entry));
-    }, limit);
+    internal::walk(
+        store(), Walk::kLive,
+        [&](const auto& listed) {
+          found.push_back(Store::Keys::of(*listed.entry));
+        },
+        limit);
     return found;
   }
 
@@ -337,7 +347,7 @@ class Cache {
   bool empty() const { return size() == 0; }
   size_t weight() const { return store().evictor().budget().total(); }
   size_t capacity() const { return store().evictor().budget().capacity(); }
-  size_t shard_count() const { return store().shard_count(); }
+  size_t shard_count() const { return store().router().count(); }
   Stats stats() const { return store().counters().sum(); }
 
   // The hit ratios that other capacities would have had, over the lookups since
@@ -354,15 +364,28 @@ class Cache {
   friend class LoadingCache;
 
   using Store = internal::Store<K, V, Hash, Eq, Mutex>;
-  using Change = internal::Change;
+  using WriteContext = internal::WriteContext;
   using IfPresent = internal::IfPresent;
   using Lookup = internal::Lookup;
   using Walk = internal::Walk;
   using Tick = internal::Tick;
 
-  explicit Cache(std::shared_ptr<Store> made) : owner_(std::move(made)) {}
+  explicit Cache(std::shared_ptr<Store> made) : store_(std::move(made)) {
+    store_->gate()->attach(store_);
+  }
 
-  Store& store() const noexcept { return *owner_; }
+  Store& store() const noexcept {
+#ifndef NDEBUG
+    if (store_ == nullptr) {
+      internal::die("shardcache: a cache was used after a move");
+    }
+#endif
+    return *store_;
+  }
+  // Comes before store_ is released, as values' destructors may call the cache.
+  void close() noexcept {
+    if (store_ != nullptr) store_->close();
+  }
 
   template <class Value = V>
   static constexpr bool require_copyable() {
@@ -421,7 +444,8 @@ class Cache {
     }
   }
 
-  internal::Owner<Store> owner_;
+  // Shared only with background work while that runs.
+  std::shared_ptr<Store> store_;
 };
 
 }  // namespace shardcache

@@ -22,6 +22,37 @@ namespace shardcache {
 //
 // Anything from about 292 years up is forever(). Not-a-number is zero.
 class Duration {
+  // These come first, or clang cannot use forever()'s conversion in a constant.
+  static constexpr int64_t kMax = std::numeric_limits<int64_t>::max();
+  static constexpr int64_t kMin = std::numeric_limits<int64_t>::min();
+
+  template <class Rep, class Period>
+  static constexpr int64_t saturate(std::chrono::duration<Rep, Period> length) {
+    using Scale = std::ratio_divide<Period, std::nano>;
+    if constexpr (std::is_integral_v<Rep> && Scale::den == 1) {
+      // Exact, and free for the clock's own unit.
+      const Rep count = length.count();
+      if (count > 0) {
+        return static_cast<uint64_t>(count) > uint64_t{kMax / Scale::num}
+                   ? kMax
+                   : static_cast<int64_t>(count) * Scale::num;
+      }
+      return static_cast<int64_t>(count) < kMin / Scale::num
+                 ? kMin
+                 : static_cast<int64_t>(count) * Scale::num;
+    } else {
+      const long double count =
+          static_cast<long double>(length.count()) * Scale::num / Scale::den;
+      if (count >= static_cast<long double>(kMax)) return kMax;
+      if (count <= static_cast<long double>(kMin)) return kMin;
+      // Rounds to the nearest, since 0.3 s is a little less than that in
+      // binary. Not-a-number fails both tests.
+      if (count > 0) return static_cast<int64_t>(count + 0.5L);
+      if (count < 0) return static_cast<int64_t>(count - 0.5L);
+      return 0;
+    }
+  }
+
  public:
   // Zero.
   constexpr Duration() = default;
@@ -57,36 +88,6 @@ class Duration {
   friend constexpr bool operator>=(Duration a, Duration b) { return !(a < b); }
 
  private:
-  static constexpr int64_t kMax = std::numeric_limits<int64_t>::max();
-  static constexpr int64_t kMin = std::numeric_limits<int64_t>::min();
-
-  template <class Rep, class Period>
-  static constexpr int64_t saturate(std::chrono::duration<Rep, Period> length) {
-    using Scale = std::ratio_divide<Period, std::nano>;
-    if constexpr (std::is_integral_v<Rep> && Scale::den == 1) {
-      // Exact, and free for the clock's own unit.
-      const Rep count = length.count();
-      if (count > 0) {
-        return static_cast<uint64_t>(count) > uint64_t{kMax / Scale::num}
-                   ? kMax
-                   : static_cast<int64_t>(count) * Scale::num;
-      }
-      return static_cast<int64_t>(count) < kMin / Scale::num
-                 ? kMin
-                 : static_cast<int64_t>(count) * Scale::num;
-    } else {
-      const long double count =
-          static_cast<long double>(length.count()) * Scale::num / Scale::den;
-      if (count >= static_cast<long double>(kMax)) return kMax;
-      if (count <= static_cast<long double>(kMin)) return kMin;
-      // Rounds to the nearest, since 0.3 s is a little less than that in
-      // binary. Not-a-number fails both tests.
-      if (count > 0) return static_cast<int64_t>(count + 0.5L);
-      if (count < 0) return static_cast<int64_t>(count - 0.5L);
-      return 0;
-    }
-  }
-
   int64_t nanoseconds_ = 0;
 };
 

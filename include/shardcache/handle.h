@@ -6,7 +6,7 @@
 #include <cstddef>
 #include <utility>
 
-#include "shardcache/internal/node.h"
+#include "shardcache/internal/storage/node.h"
 
 namespace shardcache {
 namespace internal {

@@ -6,9 +6,9 @@
 #include <cstddef>
 #include <cstdint>
 
-#include "shardcache/internal/hash_key.h"
-#include "shardcache/internal/key_traits.h"
-#include "shardcache/internal/mix.h"
+#include "shardcache/internal/base/hash_key.h"
+#include "shardcache/internal/base/key_traits.h"
+#include "shardcache/internal/base/mix.h"
 
 namespace shardcache {
 

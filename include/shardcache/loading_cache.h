@@ -21,8 +21,8 @@
 #include "absl/status/statusor.h"
 #include "absl/types/span.h"
 #include "shardcache/cache.h"
-#include "shardcache/internal/loading_store.h"
-#include "shardcache/internal/outcome.h"
+#include "shardcache/internal/loading/loading_store.h"
+#include "shardcache/internal/loading/outcome.h"
 #include "shardcache/loading_options.h"
 
 namespace shardcache {

@@ -6,9 +6,9 @@
 #include <cstdint>
 
 #include "absl/base/optimization.h"
-#include "shardcache/internal/hints.h"
-#include "shardcache/internal/sync.h"
-#include "shardcache/internal/threads.h"
+#include "shardcache/internal/base/hints.h"
+#include "shardcache/internal/sync/primitives.h"
+#include "shardcache/internal/sync/threads.h"
 
 namespace shardcache {
 
@@ -112,9 +112,9 @@ class SharedMutex {
 
   // With fewer reads per write, no bias pays. A power of two, so that a mask
   // finds a score that high.
-  static constexpr uint32_t kFewestReadsPerWrite = 32;
+  static constexpr uint32_t kMinReadsPerWrite = 32;
   static constexpr uint64_t kHighScore =
-      ~(kOneScore * kWritesInScore * kFewestReadsPerWrite - 1);
+      ~(kOneScore * kWritesInScore * kMinReadsPerWrite - 1);
 
   // In a slot, beside the address: the writer sleeps until this reader leaves.
   static constexpr uintptr_t kSlotAwaited = 1;

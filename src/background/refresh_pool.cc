@@ -10,7 +10,7 @@
 #include <utility>
 
 #include "shardcache/background.h"
-#include "shardcache/internal/errors.h"
+#include "shardcache/internal/base/errors.h"
 #include "src/background/workers.h"
 
 namespace shardcache {

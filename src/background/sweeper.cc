@@ -10,8 +10,8 @@
 #include <utility>
 
 #include "shardcache/background.h"
-#include "shardcache/internal/errors.h"
-#include "shardcache/internal/event.h"
+#include "shardcache/internal/base/errors.h"
+#include "shardcache/internal/sync/event.h"
 #include "src/background/workers.h"
 
 namespace shardcache {

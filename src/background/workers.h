@@ -6,7 +6,7 @@
 #include <utility>
 #include <vector>
 
-#include "shardcache/internal/cancellation.h"
+#include "shardcache/internal/base/cancellation.h"
 
 namespace shardcache::internal {
 

@@ -14,7 +14,7 @@
 
 #include "gtest/gtest.h"
 #include "shardcache/cache.h"
-#include "src/runtime.h"
+#include "src/sync/runtime.h"
 #include "tests/support/is_whole.h"
 #include "tests/support/pause.h"
 #include "tests/support/threads.h"

@@ -12,7 +12,7 @@
 #include "gtest/gtest.h"
 #include "shardcache/cache.h"
 #include "shardcache/hash.h"
-#include "shardcache/internal/mix.h"
+#include "shardcache/internal/base/mix.h"
 
 namespace shardcache {
 namespace {

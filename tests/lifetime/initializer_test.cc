@@ -8,7 +8,7 @@
 
 #include "gtest/gtest.h"
 #include "shardcache/cache.h"
-#include "shardcache/internal/threads.h"
+#include "shardcache/internal/sync/threads.h"
 #include "shardcache/shared_mutex.h"
 #include "tests/support/pause.h"
 #include "tests/support/threads.h"

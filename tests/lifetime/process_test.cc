@@ -18,7 +18,7 @@
 #include "gtest/gtest.h"
 #include "shardcache/cache.h"
 #include "shardcache/shared_mutex.h"
-#include "src/runtime.h"
+#include "src/sync/runtime.h"
 #include "tests/support/pause.h"
 #include "tests/support/threads.h"
 

@@ -1,6 +1,6 @@
 // How many processors the library takes the process to have.
 
-#include "src/processors.h"
+#include "src/sync/processors.h"
 
 #include <sched.h>
 #include <unistd.h>
@@ -13,7 +13,7 @@
 
 #include "absl/base/config.h"
 #include "gtest/gtest.h"
-#include "shardcache/internal/threads.h"
+#include "shardcache/internal/sync/threads.h"
 #include "tests/support/pause.h"
 
 namespace shardcache::internal {

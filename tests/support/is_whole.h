@@ -2,7 +2,7 @@
 #define SHARDCACHE_TESTS_SUPPORT_IS_WHOLE_H_
 
 #include "gtest/gtest.h"
-#include "shardcache/internal/owner.h"
+#include "shardcache/internal/calls/access.h"
 
 namespace shardcache::test {
 

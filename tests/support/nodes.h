@@ -7,9 +7,9 @@
 #include <new>
 #include <vector>
 
-#include "shardcache/internal/entry.h"
-#include "shardcache/internal/order.h"
-#include "shardcache/internal/slab.h"
+#include "shardcache/internal/eviction/order.h"
+#include "shardcache/internal/storage/entry.h"
+#include "shardcache/internal/storage/slab.h"
 
 namespace shardcache::test {
 
@@ -30,8 +30,8 @@ class Nodes {
 
   internal::NodeId add(uint64_t hash = 0, internal::Layout layout = 0) {
     const internal::NodeId id = slab.allocate(layout);
-    auto* entry = new (pages().address(id))
-        Entry(internal::node_hash(hash), layout);
+    auto* entry =
+        new (pages().address(id)) Entry(internal::node_hash(hash), layout);
     entry->construct(ids_.size(), 0);
     entry->set_resident();
     return ids_.emplace_back(id);

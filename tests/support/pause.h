@@ -8,7 +8,7 @@
 #include <thread>
 #include <utility>
 
-#include "shardcache/internal/event.h"
+#include "shardcache/internal/sync/event.h"
 
 namespace shardcache::test {
 

@@ -7,7 +7,7 @@
 #include <boost/thread/thread.hpp>
 #include <vector>
 
-#include "shardcache/internal/event.h"
+#include "shardcache/internal/sync/event.h"
 
 namespace shardcache::test {
 

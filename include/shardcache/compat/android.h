@@ -27,11 +27,11 @@
 #include <vector>
 
 #include "shardcache/cache.h"
-#include "shardcache/internal/compat_exchange.h"
-#include "shardcache/internal/compat_keys.h"
-#include "shardcache/internal/compat_options.h"
-#include "shardcache/internal/errors.h"
-#include "shardcache/internal/owner.h"
+#include "shardcache/internal/base/errors.h"
+#include "shardcache/internal/calls/access.h"
+#include "shardcache/internal/compat/capacity_options.h"
+#include "shardcache/internal/compat/exchange.h"
+#include "shardcache/internal/compat/lookup_keys.h"
 
 namespace shardcache::android {
 
@@ -64,39 +64,39 @@ class LruCache {
   // Returns the previous value. An entry heavier than maxSize() evicts all the
   // others, and then goes itself.
   std::optional<V> put(K key, V value) {
-    Change change(store());
+    WriteContext context(store());
     Exchange done =
         internal::exchange_value(store(), std::move(key), std::move(value),
-                                 internal::IfPresent::kReplace, change);
+                                 internal::IfPresent::kReplace, context);
     store().counters().add(internal::Counters::kPuts);
-    conclude(done, change);
+    conclude(done, context);
     return std::move(done.found);
   }
 
   // Returns the previous value.
   std::optional<V> remove(const K& key) {
-    Change change(store());
-    std::optional<V> previous = internal::take_value(store(), key, change);
+    WriteContext context(store());
+    std::optional<V> previous = internal::take_value(store(), key, context);
     if (previous) entryRemoved(false, key, *previous, nullptr);
     return previous;
   }
 
   // Throws std::invalid_argument for a size below 1.
   void resize(int max_size) {
-    Change change(store());
-    store().shards().set_capacity(checked_size(max_size), change);
-    report(change);
+    WriteContext context(store());
+    store().shards().set_capacity(checked_size(max_size), context);
+    report(context);
   }
 
   // A negative size evicts weightless entries too.
   void trimToSize(int max_size) {
-    Change change(store());
+    WriteContext context(store());
     if (max_size < 0) {
-      store().shards().clear(change);
+      store().shards().clear(context);
     } else {
-      store().shards().trim_to(static_cast<size_t>(max_size), change);
+      store().shards().trim_to(static_cast<size_t>(max_size), context);
     }
-    report(change);
+    report(context);
   }
   void evictAll() { trimToSize(-1); }
 
@@ -151,7 +151,7 @@ class LruCache {
   using Store = std::remove_reference_t<decltype(internal::Access::store(
       std::declval<internal::StandardCache<K, V>&>()))>;
   using Entry = typename Store::StoredEntry;
-  using Change = internal::ReportedChange<Store>;
+  using WriteContext = internal::NotifyingContext<Store>;
   using Exchange = internal::Exchange<Store>;
 
   static size_t checked_size(int max_size) {
@@ -178,33 +178,33 @@ class LruCache {
   void add_created(const K& key, std::optional<V>& result) {
     std::optional<V> created = create(key);
     if (!created) return;
-    Change change(store());
+    WriteContext context(store());
     Exchange done = internal::exchange_value(
-        store(), key, *created, internal::IfPresent::kKeep, change);
+        store(), key, *created, internal::IfPresent::kKeep, context);
     store().counters().add(internal::Counters::kLoads);
     if (done.found) {
       entryRemoved(false, key, *created, std::addressof(*done.found));
     } else {
-      conclude(done, change);
+      conclude(done, context);
     }
     result.emplace(*std::move(done.found ? done.found : created));
   }
 
-  void conclude(Exchange& done, Change& change) {
+  void conclude(Exchange& done, WriteContext& context) {
     const V* offered = std::addressof(done.offered->value());
     if (done.too_heavy) {
-      store().shards().clear(change);
-      change.removals.report_discarded(done.offered.get(),
-                                       RemovalCause::kEvicted);
+      store().shards().clear(context);
+      context.removals.report_discarded(done.offered.get(),
+                                        RemovalCause::kEvicted);
     }
-    report(change, offered);
+    report(context, offered);
   }
 
   // Takes the place of on_removal, which knows no new value and cannot throw.
   // Every removal but a replacement is an eviction, those by clear() too.
-  void report(Change& change, const V* replacement = nullptr) {
+  void report(WriteContext& context, const V* replacement = nullptr) {
     std::exception_ptr failure;
-    while (internal::Node* node = change.removals.take()) {
+    while (internal::Node* node = context.removals.take()) {
       const typename Entry::Ptr entry(static_cast<Entry*>(node));
       const bool evicted =
           internal::Removals::cause_of(*node) != RemovalCause::kReplaced;

@@ -15,9 +15,9 @@
 #include <utility>
 
 #include "shardcache/cache.h"
-#include "shardcache/internal/compat_keys.h"
-#include "shardcache/internal/compat_options.h"
-#include "shardcache/internal/errors.h"
+#include "shardcache/internal/base/errors.h"
+#include "shardcache/internal/compat/capacity_options.h"
+#include "shardcache/internal/compat/lookup_keys.h"
 
 namespace shardcache::lamerman {
 

@@ -11,7 +11,7 @@
 #include <cstddef>
 
 #include "shardcache/cache.h"
-#include "shardcache/internal/compat_options.h"
+#include "shardcache/internal/compat/capacity_options.h"
 
 namespace shardcache::leetcode {
 

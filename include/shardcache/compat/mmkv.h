@@ -15,10 +15,10 @@
 
 #include "shardcache/cache.h"
 #include "shardcache/handle.h"
-#include "shardcache/internal/compat_edit.h"
-#include "shardcache/internal/compat_keys.h"
-#include "shardcache/internal/compat_options.h"
-#include "shardcache/internal/owner.h"
+#include "shardcache/internal/calls/access.h"
+#include "shardcache/internal/compat/capacity_options.h"
+#include "shardcache/internal/compat/editor.h"
+#include "shardcache/internal/compat/lookup_keys.h"
 
 namespace shardcache {
 namespace internal {

@@ -19,10 +19,10 @@
 
 #include "shardcache/cache.h"
 #include "shardcache/duration.h"
-#include "shardcache/internal/compat_keys.h"
-#include "shardcache/internal/compat_options.h"
-#include "shardcache/internal/errors.h"
-#include "shardcache/internal/tick.h"
+#include "shardcache/internal/base/errors.h"
+#include "shardcache/internal/base/tick.h"
+#include "shardcache/internal/compat/capacity_options.h"
+#include "shardcache/internal/compat/lookup_keys.h"
 
 namespace shardcache::resty {
 

@@ -1,0 +1,229 @@
+#ifndef SHARDCACHE_INTERNAL_CALLS_WRITE_H_
+#define SHARDCACHE_INTERNAL_CALLS_WRITE_H_
+
+#include <algorithm>
+#include <cstdint>
+#include <new>
+#include <type_traits>
+#include <utility>
+
+#include "absl/base/optimization.h"
+#include "shardcache/internal/base/hints.h"
+#include "shardcache/internal/calls/store.h"
+
+namespace shardcache::internal {
+
+// One write to one key. Its owner calls open(), then store() or erase(), then
+// finish(). The shard's exclusive lock is held from open() until finish() or
+// the destructor.
+//
+// Each step first does all that can throw (clock, comparisons, copies and
+// allocation), and only then changes the shard, by steps that cannot.
+template <class S>
+class Write {
+ public:
+  using K = typename S::Key;
+  using V = typename S::Value;
+  using StoredEntry = typename S::StoredEntry;
+
+  Write(S& store, uint64_t hash, WriteContext& context) noexcept
+      : store_(store), hash_(hash), context_(context) {}
+
+  // `ttl` is the put's own, or null. Needs no lock.
+  template <class KeyArg>
+  SHARDCACHE_INTERNAL_INLINE EntrySpec spec_for(const KeyArg& key,
+                                                const V& value,
+                                                const Duration* ttl) {
+    return store_.spec_for(hash_, key, value, ttl);
+  }
+
+  // Locks the key's shard and finds what the write will displace. Returns the
+  // live entry, or null. `life` is that of the value to be stored, if known.
+  template <class Q>
+  SHARDCACHE_INTERNAL_INLINE StoredEntry* open(
+      const Q& key, Duration life = Duration::forever()) {
+    lock();
+    return find(key, life);
+  }
+  // The two halves of open().
+  SHARDCACHE_INTERNAL_INLINE Segment& lock() {
+    lock_ = store_.router().lock(hash_);
+    return segment();
+  }
+  template <class Q>
+  SHARDCACHE_INTERNAL_INLINE StoredEntry* find(const Q& key, Duration life) {
+    old_ = store_.find(segment(), hash_, key);
+    pending_ = store_.find_load(segment(), hash_, key);
+    read_clock(life);
+    return old_.entry == nullptr || old_.entry->is_expired(context_.now)
+               ? nullptr
+               : old_.entry;
+  }
+  SHARDCACHE_INTERNAL_INLINE void read_clock(Duration life) {
+    if (!store_.lifetimes().is_timed()) return;
+    context_.now = store_.lifetimes().now_for_write(
+        std::min(segment().earliest_deadline(),
+                 store_.evictor().summary().deadlines.least()),
+        life);
+  }
+
+  Segment& segment() const noexcept { return lock_.segment(); }
+  WriteContext& context() const noexcept { return context_; }
+  // The key's entry, live or not.
+  const typename S::Found& old() const noexcept { return old_; }
+
+  // Returns false, with the old value removed, if the new one cannot be stored.
+  template <class KeyArg, class ValueArg>
+  SHARDCACHE_INTERNAL_INLINE bool store(const EntrySpec& spec, KeyArg&& key,
+                                        ValueArg&& value) {
+    if (ABSL_PREDICT_FALSE(!is_storable(spec))) {
+      erase(RemovalCause::kReplaced);
+      return false;
+    }
+    if constexpr (std::is_trivially_copyable_v<V>) {
+      if (can_overwrite(spec)) {
+        overwrite(spec, value);
+        return true;
+      }
+    }
+    build(spec, std::forward<KeyArg>(key), std::forward<ValueArg>(value));
+    commit(spec);
+    return true;
+  }
+
+  // store() in two steps, for a caller that wants the entry even if it is not
+  // stored. After build() comes store_built() or discard_built().
+  template <class KeyArg, class ValueArg>
+  SHARDCACHE_INTERNAL_INLINE StoredEntry& build(const EntrySpec& spec,
+                                                KeyArg&& key,
+                                                ValueArg&& value) {
+    using Keys = typename S::Keys;
+    if (ABSL_PREDICT_FALSE(!segment().is_open())) {
+      segment().open(StoredEntry::type());
+    }
+    fresh_ = segment().allocate(Keys::size_class(spec.layout, key));
+    auto* entry = ::new (segment().slab().pages().address(fresh_))
+        StoredEntry(node_hash(hash_), spec.layout);
+    PlaceGuard guard{segment().slab(), fresh_};
+    segment().reserve(old_.id, fresh_, node_hash(hash_), spec.layout);
+    entry->construct(
+        Keys::prepare(segment().slab(), fresh_, std::forward<KeyArg>(key),
+                      store_.notifier().has_listener()),
+        std::forward<ValueArg>(value));
+    guard.id = kNoNode;
+    if (spec.weight != 1) entry->template part<Weight>().value = spec.weight;
+    return *entry;
+  }
+  bool store_built(const EntrySpec& spec) noexcept {
+    if (is_storable(spec)) {
+      commit(spec);
+      return true;
+    }
+    discard_built();
+    erase(RemovalCause::kReplaced);
+    return false;
+  }
+  void discard_built() noexcept {
+    context_.removals.discard(segment().slab().retire(fresh_));
+  }
+  NodeId built() const noexcept { return fresh_; }
+
+  void erase(RemovalCause cause) noexcept {
+    invalidate();
+    if (old_.entry != nullptr) {
+      store_.evictor().remove(segment(), old_.id, cause, context_);
+    }
+  }
+
+  // Unlocks. Then it evicts from other shards if this one could not make room,
+  // and adds shards if this one has become crowded.
+  SHARDCACHE_INTERNAL_INLINE void finish() {
+    lock_.unlock();
+    if (context_.weight_to_evict != 0)
+      store_.shards().evict_excess(hash_, stored_, context_);
+    if (ABSL_PREDICT_FALSE(context_.wants_more_shards)) {
+      context_.wants_more_shards = false;
+      store_.add_shards(context_);
+    }
+  }
+
+ private:
+  // Frees a place if building its entry throws.
+  struct PlaceGuard {
+    SHARDCACHE_INTERNAL_INLINE ~PlaceGuard() {
+      if (id != kNoNode) slab.free(id);
+    }
+    Slab& slab;
+    NodeId id;
+  };
+
+  bool is_storable(const EntrySpec& spec) const noexcept {
+    return store_.evictor().admits(spec.weight) &&
+           !store_.lifetimes().is_too_short(spec.life);
+  }
+
+  // Whether nobody could tell a new entry from the old one with a new value.
+  SHARDCACHE_INTERNAL_INLINE bool can_overwrite(
+      const EntrySpec& spec) const noexcept {
+    const StoredEntry* old = old_.entry;
+    return old != nullptr && old->layout() == spec.layout &&
+           old->weight() == spec.weight && !old->is_expired(context_.now) &&
+           old->is_unshared() && !store_.notifier().has_listener();
+  }
+
+  SHARDCACHE_INTERNAL_INLINE void overwrite(const EntrySpec& spec,
+                                            const V& value) noexcept {
+    StoredEntry& entry = *old_.entry;
+    entry.overwrite(value);
+    invalidate();
+    store_.evictor().touch(segment(), entry);
+    if (Node::is_timed(spec.layout)) {
+      const Tick was = entry.deadline();
+      store_.lifetimes().start(entry, spec.life, context_.now);
+      if (entry.deadline() < was) {
+        store_.evictor().note_deadline(segment(), old_.id);
+      }
+    }
+    if (ABSL_PREDICT_FALSE(segment().earliest_deadline() <= context_.now)) {
+      store_.evictor().clean_up(segment(), context_);
+    }
+  }
+
+  SHARDCACHE_INTERNAL_INLINE void commit(const EntrySpec& spec) noexcept {
+    invalidate();
+    stored_ = &segment().node(fresh_);
+    if (Node::is_timed(spec.layout)) {
+      store_.lifetimes().start(*stored_, spec.life, context_.now);
+    }
+    store_.evictor().store(segment(), old_.id, fresh_, context_);
+  }
+
+  // The key's load, if it has one, will not be stored.
+  void invalidate() noexcept {
+    if (pending_ != nullptr) segment().loads().remove(hash_, pending_);
+  }
+
+  S& store_;
+  const uint64_t hash_;
+  WriteContext& context_;
+  WriteLock<typename S::Lock> lock_;
+  typename S::Found old_;
+  LoadRecord* pending_ = nullptr;
+  NodeId fresh_ = kNoNode;
+  Node* stored_ = nullptr;
+};
+
+// The start and end of every call that writes one key. It hashes the key, runs
+// body(Write<S>&), and reports what that removed once no lock is held.
+template <class S, class Q, class Body>
+SHARDCACHE_INTERNAL_INLINE inline auto write_key(S& store, const Q& key,
+                                                 Body body) {
+  NotifyingContext context(store);
+  const CallScope scope(&store);
+  Write write(store, store.hash_of(key), context);
+  return body(write);
+}
+
+}  // namespace shardcache::internal
+
+#endif  // SHARDCACHE_INTERNAL_CALLS_WRITE_H_

@@ -1,0 +1,83 @@
+// The calls that change one key.
+
+#ifndef SHARDCACHE_INTERNAL_CALLS_WRITES_H_
+#define SHARDCACHE_INTERNAL_CALLS_WRITES_H_
+
+#include <memory>
+#include <new>
+#include <optional>
+#include <utility>
+
+#include "shardcache/internal/base/hints.h"
+#include "shardcache/internal/calls/write.h"
+
+namespace shardcache::internal {
+
+enum class IfPresent { kReplace, kKeep };
+
+// `key` is a K, or a std::string_view if the store keeps text. `ttl` is the
+// put's own, or null.
+template <IfPresent kIfPresent, class S, class KeyArg>
+bool put(S& store, KeyArg&& key, typename S::Value&& value,
+         const Duration* ttl) {
+  return write_key(store, key, [&](Write<S>& write) SHARDCACHE_INTERNAL_INLINE {
+    EntrySpec spec = write.spec_for(key, value, ttl);
+    const auto* live = write.open(key, spec.life);
+    if (kIfPresent == IfPresent::kKeep && live != nullptr) return false;
+    if (!write.store(spec, std::forward<KeyArg>(key), std::move(value))) {
+      return false;
+    }
+    write.finish();
+    store.note_put();
+    return true;
+  });
+}
+
+// Builds function(current) in the empty `out`, with no temporary to destroy.
+template <class V, class F>
+void call_into(std::optional<V>& out, F& function, const V* current) {
+  // Leaves `out` empty if an exception or a cancellation ends the call.
+  struct Guard {
+    ~Guard() {
+      if (place != nullptr) ::new (place) std::optional<V>();
+    }
+    void* place;
+  } guard{&out};
+  ::new (guard.place) std::optional<V>(function(current));
+  guard.place = nullptr;
+}
+
+template <class S, class F>
+std::optional<typename S::Value> compute(S& store, const typename S::Key& key,
+                                         F& function) {
+  // Lies in the caller's place, so no copy can throw after the change.
+  std::optional<typename S::Value> result;
+  write_key(store, key, [&](Write<S>& write) {
+    const auto* live = write.open(key);
+    call_into(result, function,
+              live == nullptr ? nullptr : std::addressof(live->value()));
+    if (!result.has_value()) return write.erase(RemovalCause::kErased);
+    const EntrySpec spec = write.spec_for(key, *result, nullptr);
+    write.read_clock(spec.life);
+    if (!write.store(spec, key, std::as_const(*result))) return;
+    write.finish();
+    store.note_put();
+  });
+  return result;
+}
+
+// Removes the key's entry; with `only`, just if it is that one. Returns whether
+// a live one went.
+template <class S, class Q>
+bool erase(S& store, const Q& key, const Node* only = nullptr) {
+  return write_key(store, key, [&](Write<S>& write) {
+    const Node* live = write.open(key);
+    if (only != nullptr && write.old().entry != only) return false;
+    write.erase(RemovalCause::kErased);
+    return live != nullptr;
+  });
+}
+
+}  // namespace shardcache::internal
+
+#endif  // SHARDCACHE_INTERNAL_CALLS_WRITES_H_

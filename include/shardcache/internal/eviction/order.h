@@ -1,0 +1,65 @@
+// The order in which one shard gives up its entries.
+
+#ifndef SHARDCACHE_INTERNAL_EVICTION_ORDER_H_
+#define SHARDCACHE_INTERNAL_EVICTION_ORDER_H_
+
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <vector>
+
+#include "shardcache/internal/eviction/marks.h"
+#include "shardcache/internal/storage/node.h"
+#include "shardcache/internal/storage/node_list.h"
+
+namespace shardcache::internal {
+
+// No larger than two words, so that it is returned in registers.
+struct Victim {
+  NodeId id = kNoNode;
+  NodeId next = kNoNode;  // A guess at the victim after this one, if any.
+  Generation last_useful = kNoEntries;
+};
+
+// Owns its nodes' links and marks, but not the nodes. Knows nothing of locks:
+// the caller excludes other calls, and hits (see Segment::touch).
+//
+// The order is page 0 of the `pages` that its calls are given.
+class Order {
+ public:
+  // The most entries that one call of victim() may look at.
+  static constexpr int kMaxSteps = 1024;
+
+  static std::unique_ptr<Order> make(OrderKind kind);
+  virtual ~Order() = default;
+
+  virtual void add(PageTable pages, NodeId id, Generation now) noexcept = 0;
+  // Adds a node from another shard, and keeps its mark. Nodes come oldest
+  // first.
+  virtual void adopt(PageTable pages, NodeId id, Generation now) noexcept = 0;
+  // A new value for the same key, which counts as a use.
+  virtual void replace(PageTable pages, NodeId old, NodeId fresh,
+                       Generation now) noexcept = 0;
+  // `evicted` says that the node goes to make room.
+  virtual void remove(PageTable pages, NodeId id, bool evicted) noexcept = 0;
+
+  // The entry to evict next, which is never `keep`; no node only if there is no
+  // other. It stays in the order, and the caller may leave it there. When the
+  // steps run out, the result is the best entry seen.
+  virtual Victim victim(PageTable pages, const Node* keep,
+                        Generation now) noexcept = 0;
+  // A quick estimate of the next victim's last_useful; better early than late.
+  // Only asked of an order that has entries.
+  virtual Generation oldest() const noexcept = 0;
+
+  // Appends up to `limit` nodes, from the newest end.
+  virtual void list(PageTable pages, size_t limit,
+                    std::vector<NodeId>& out) const = 0;
+  // Joins all nodes into one list, the oldest first, in a time that does not
+  // depend on how many there are. The order is then only fit to be destroyed.
+  virtual NodeList& drain(PageTable pages) noexcept = 0;
+};
+
+}  // namespace shardcache::internal
+
+#endif  // SHARDCACHE_INTERNAL_EVICTION_ORDER_H_

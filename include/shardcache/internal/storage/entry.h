@@ -1,0 +1,136 @@
+#ifndef SHARDCACHE_INTERNAL_STORAGE_ENTRY_H_
+#define SHARDCACHE_INTERNAL_STORAGE_ENTRY_H_
+
+#include <algorithm>
+#include <cstddef>
+#include <cstdint>
+#include <cstring>
+#include <memory>
+#include <new>
+#include <type_traits>
+#include <utility>
+
+#include "shardcache/handle.h"
+#include "shardcache/internal/storage/chunk.h"
+#include "shardcache/internal/storage/node.h"
+
+namespace shardcache::internal {
+
+// A Node that is followed in memory by its value and then its key. The key
+// comes last because a TextKey's bytes run on past its end.
+template <class StoredKey, class V>
+class Entry : public Node {
+  static constexpr size_t round_up(size_t bytes, size_t alignment) noexcept {
+    return (bytes + alignment - 1) / alignment * alignment;
+  }
+
+ public:
+  struct Release {
+    void operator()(Entry* entry) const noexcept { release(entry); }
+  };
+  // Holds one reference.
+  using Ptr = std::unique_ptr<Entry, Release>;
+
+  static constexpr bool kNeedsDestructor =
+      !std::is_trivially_destructible_v<StoredKey> ||
+      !std::is_trivially_destructible_v<V>;
+
+  static NodeType type() noexcept {
+    NodeType described{
+        round_up(key_offset() + sizeof(StoredKey), alignof(Node)),
+        std::max({alignof(Node), alignof(StoredKey), alignof(V)}), nullptr};
+    if constexpr (std::is_nothrow_move_constructible_v<StoredKey> &&
+                  std::is_nothrow_move_constructible_v<V>) {
+      described.relocate = &relocate;
+    }
+    return described;
+  }
+
+  // `key_bytes` is how far the key runs on past its end.
+  static SizeClass size_class(Layout layout, size_t key_bytes) noexcept {
+    constexpr size_t kEnd = key_offset() + sizeof(StoredKey);
+    const size_t words =
+        (round_up(kEnd + key_bytes, 8) - round_up(kEnd, 8)) / 8;
+    return layout | static_cast<SizeClass>(words << kLayoutBits);
+  }
+
+  // The key and the value are still to be built.
+  Entry(uint32_t hash, Layout layout) noexcept : Node(hash, layout) {}
+
+  // If it throws, neither is left to destroy.
+  template <class KeyArg, class... ValueArgs>
+  void construct(KeyArg&& new_key, ValueArgs&&... new_value) {
+    std::unique_ptr<StoredKey, DestroyKey> built(
+        ::new (at(key_offset())) StoredKey(std::forward<KeyArg>(new_key)));
+    ::new (at(value_offset())) V(std::forward<ValueArgs>(new_value)...);
+    static_cast<void>(built.release());
+  }
+
+  const StoredKey& key() const noexcept { return stored_key(); }
+  const V& value() const noexcept {
+    return *std::launder(static_cast<const V*>(at(value_offset())));
+  }
+  // See Node for when this is allowed.
+  void overwrite(const V& new_value) noexcept {
+    static_assert(std::is_trivially_copyable_v<V>);
+    std::memcpy(at(value_offset()), std::addressof(new_value), sizeof(V));
+  }
+
+  // Drops one reference to the Entry that `node` is.
+  static void release(Node* node) noexcept {
+    if (node->drop_reference()) destroy(node);
+  }
+  // The same for a reference that is likely to be the last.
+  static void release_retired(Node* node) noexcept {
+    if (node->is_unshared() || node->drop_reference()) destroy(node);
+  }
+
+  // Requires the shard's lock or a reference.
+  Ptr share() noexcept {
+    add_reference();
+    return Ptr(this);
+  }
+  // Requires the shard's lock or a reference.
+  Handle<V> pin() noexcept {
+    add_reference();
+    return Handle<V>(std::addressof(value()), this, &release);
+  }
+
+ private:
+  struct DestroyKey {
+    void operator()(StoredKey* key) const noexcept { key->~StoredKey(); }
+  };
+
+  static constexpr size_t value_offset() noexcept {
+    return round_up(sizeof(Node), alignof(V));
+  }
+  static constexpr size_t key_offset() noexcept {
+    return round_up(value_offset() + sizeof(V), alignof(StoredKey));
+  }
+
+  void* at(size_t offset) const noexcept {
+    return reinterpret_cast<char*>(const_cast<Entry*>(this)) + offset;
+  }
+  StoredKey& stored_key() const noexcept {
+    return *std::launder(static_cast<StoredKey*>(at(key_offset())));
+  }
+
+  static void destroy(Node* node) noexcept {
+    auto* entry = static_cast<Entry*>(node);
+    entry->value().~V();
+    entry->key().~StoredKey();
+    Chunk::free_place(node);
+  }
+
+  static void relocate(Node& from, void* to) noexcept {
+    auto& old = static_cast<Entry&>(from);
+    auto* fresh = ::new (to) Entry(old.hash(), old.layout());
+    fresh->copy_state_from(old);
+    fresh->construct(std::move(old.stored_key()),
+                     std::move(const_cast<V&>(old.value())));
+  }
+};
+
+}  // namespace shardcache::internal
+
+#endif  // SHARDCACHE_INTERNAL_STORAGE_ENTRY_H_

@@ -1,0 +1,96 @@
+#ifndef SHARDCACHE_INTERNAL_STORAGE_TEXT_KEY_H_
+#define SHARDCACHE_INTERNAL_STORAGE_TEXT_KEY_H_
+
+#include <cstddef>
+#include <cstdint>
+#include <cstring>
+#include <functional>
+#include <string>
+#include <string_view>
+#include <type_traits>
+
+#include "absl/base/optimization.h"
+#include "shardcache/hash.h"
+
+namespace shardcache::internal {
+
+// Whether a cache stores its keys as TextKeys. Another Eq would have to be
+// given a std::string for each comparison.
+template <class K, class Eq>
+inline constexpr bool kStoresText =
+    std::is_same_v<K, std::string> &&
+    (std::is_same_v<Eq, DefaultEq<std::string>> ||
+     std::is_same_v<Eq, std::equal_to<std::string>>);
+
+// A std::string key as an entry keeps it: a length, with the bytes straight
+// after it. A lookup thus compares them without following a pointer.
+//
+// A long key is kept in its place's Chunk::key_string() instead, and what
+// follows the length is a view of that.
+class TextKey {
+ public:
+  static constexpr size_t kLongest = 247;
+
+  // The room that a key needs after this object.
+  static size_t trailing_bytes(std::string_view text) noexcept {
+    return text.size() <= kLongest ? text.size() : sizeof text;
+  }
+
+  // The bytes of a long `text` must last as long as this does.
+  explicit TextKey(std::string_view text) noexcept
+      : length_(text.size() <= kLongest ? static_cast<uint8_t>(text.size())
+                                        : kIsView) {
+    if (length_ == kIsView) {
+      std::memcpy(trailing(), &text, sizeof text);
+    } else if (length_ != 0) {
+      std::memcpy(trailing(), text.data(), text.size());
+    }
+  }
+  TextKey(TextKey&& other) noexcept : TextKey(other.view()) {}
+  TextKey& operator=(TextKey&&) = delete;
+  ~TextKey() = default;
+
+  std::string_view view() const noexcept {
+    std::string_view text(trailing(), length_);
+    if (ABSL_PREDICT_FALSE(length_ == kIsView)) {
+      std::memcpy(&text, trailing(), sizeof text);
+    }
+    return text;
+  }
+
+  bool equals(std::string_view text) const noexcept {
+    const size_t size = text.size();
+    if (ABSL_PREDICT_FALSE(size < kBlock || size > kLongest)) {
+      return view() == text;
+    }
+    // In line, because a call would keep the processor from starting on the
+    // value while the key's bytes are on their way.
+    if (length_ != size) return false;
+    uint64_t differences = 0;
+    for (size_t at = 0; at < size - kBlock; at += kBlock) {
+      differences |= word(trailing() + at) ^ word(text.data() + at);
+    }
+    return (differences | (word(trailing() + size - kBlock) ^
+                           word(text.data() + size - kBlock))) == 0;
+  }
+
+ private:
+  static constexpr uint8_t kIsView = 255;
+  static constexpr size_t kBlock = sizeof(uint64_t);
+
+  static uint64_t word(const char* bytes) noexcept {
+    uint64_t loaded = 0;
+    std::memcpy(&loaded, bytes, sizeof loaded);
+    return loaded;
+  }
+
+  char* trailing() const noexcept {
+    return reinterpret_cast<char*>(const_cast<TextKey*>(this)) + 1;
+  }
+
+  uint8_t length_;
+};
+
+}  // namespace shardcache::internal
+
+#endif  // SHARDCACHE_INTERNAL_STORAGE_TEXT_KEY_H_

@@ -1,0 +1,31 @@
+// The caches that run under a Scheduler. It cannot see into other libraries'
+// locks or threads, so these all have SharedMutex and no background work.
+
+#include <memory>
+
+#include "stress/harness/cache_subject.h"
+
+namespace shardcache::stress {
+namespace {
+
+struct NoBackground {
+  explicit NoBackground(const Scenario& /*scenario*/) {}
+  static Executor executor() { return nullptr; }
+  template <class AnyCache>
+  void watch(AnyCache& /*cache*/) {}
+  void settle() {}
+};
+
+}  // namespace
+
+std::unique_ptr<Subject> make_subject(const Scenario& scenario,
+                                      const Hooks& hooks) {
+  if (scenario.build == Build::kPlain) {
+    return std::make_unique<CacheSubject<Value, SharedMutex, NoBackground>>(
+        scenario, hooks);
+  }
+  return std::make_unique<CacheSubject<BoxedValue, SharedMutex, NoBackground>>(
+      scenario, hooks);
+}
+
+}  // namespace shardcache::stress
