@@ -24,7 +24,7 @@
 #include "shardcache/duration.h"
 #include "shardcache/internal/base/errors.h"
 #include "shardcache/internal/calls/access.h"
-#include "shardcache/internal/calls/walks.h"
+#include "shardcache/internal/calls/bulk_writes.h"
 #include "shardcache/loading_options.h"
 
 namespace shardcache {

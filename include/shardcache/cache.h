@@ -22,11 +22,14 @@
 #include "absl/status/statusor.h"
 #include "absl/types/span.h"
 #include "shardcache/duration.h"
+#include "shardcache/entry_overhead.h"
 #include "shardcache/handle.h"
 #include "shardcache/hash.h"
 #include "shardcache/internal/base/hints.h"
 #include "shardcache/internal/base/key_traits.h"
 #include "shardcache/internal/calls/access.h"
+#include "shardcache/internal/calls/bulk_writes.h"
+#include "shardcache/internal/calls/emplace.h"
 #include "shardcache/internal/calls/read_many.h"
 #include "shardcache/internal/calls/reads.h"
 #include "shardcache/internal/calls/store.h"
@@ -34,6 +37,7 @@
 #include "shardcache/internal/calls/writes.h"
 #include "shardcache/internal/loading/load.h"
 #include "shardcache/internal/loading/outcome.h"
+#include "shardcache/lifetime.h"
 #include "shardcache/load_error.h"
 #include "shardcache/options.h"
 #include "shardcache/shared_mutex.h"
@@ -50,11 +54,12 @@ namespace shardcache {
 // everything fits, and weight() is over capacity() only during writes, by at
 // most one entry for each.
 //
-// User code: loaders, on_removal, the functions given to for_each and erase_if,
-// and the destructors of values run with no lock held and may call the cache.
-// Hash, Eq, copies and moves, `clock`, `weigher`, `ttl_of` and the functions
-// given to visit and compute must not, apart from the calls under "Figures";
-// debug builds abort with a message if they do.
+// User code: loaders, on_removal, the functions given to for_each, erase_if and
+// erase_keys_if, the constructor that emplace calls, and the destructors of
+// values run with no lock held and may call the cache. Hash, Eq, copies and
+// moves, `clock`, `weigher`, `ttl_of` and the functions given to visit, compute
+// and erase must not, apart from the calls under "Figures"; debug builds abort
+// with a message if they do.
 //
 // Exceptions from user code or from allocation propagate and leave the cache as
 // it was, except that a load, get_stale or get_many that fails to hand over its
@@ -109,6 +114,9 @@ class Cache {
     return copy_out<Lookup::kUse>(key);
   }
 
+  // Only gives a const cache a readable error.
+  std::optional<V> get(internal::KeyForConstGet<K> key) const;
+
   // A get for each key, in order. It fetches the memory for several keys at
   // once, which pays when the cache is larger than the processor's. The batch
   // is not atomic.
@@ -158,7 +166,7 @@ class Cache {
     return found;
   }
 
-  // These two change neither order, lifetime nor counters.
+  // These three change neither order, lifetime nor counters.
   template <class Q = K>
   std::optional<V> peek(const KeyArg<Q>& key) const {
     return copy_out<Lookup::kPeek>(key);
@@ -167,12 +175,20 @@ class Cache {
   bool contains(const KeyArg<Q>& key) const {
     return internal::read<Lookup::kPeek>(store(), key, internal::IgnoreEntry());
   }
+  template <class Q = K>
+  std::optional<EntryInfo> info(const KeyArg<Q>& key) const {
+    std::optional<EntryInfo> found;
+    internal::read<Lookup::kPeek>(store(), key, [&](const auto& entry, Tick) {
+      found = {store().lifetimes().time_left(entry), entry.weight()};
+    });
+    return found;
+  }
 
   // Writes --------------------------------------------------------------------
 
   // Stores the value, in place of any other. Returns false if it is heavier
-  // than the capacity or has no lifetime; the key's old value is then removed,
-  // and nothing else.
+  // than the capacity, does not fit beside the entries that keep_pinned keeps,
+  // or has no lifetime; the key's old value is then removed, and nothing else.
   bool put(K key, V value) {
     return internal::put<IfPresent::kReplace>(store(), std::move(key),
                                               std::move(value), nullptr);
@@ -235,11 +251,35 @@ class Cache {
   //   hits.compute(ip, [](const int* n) { return n ? *n + 1 : 1; });
   template <class Q = K, class F>
   std::optional<V> compute(const KeyArg<Q>& key, F&& change) {
-    if constexpr (require_copyable()) {
-      return internal::compute(store(), internal::as_key<K>(key), change);
-    } else {
-      return std::nullopt;
-    }
+    return compute_with(key, change, nullptr, /*keeps_deadline=*/false);
+  }
+  // The same, but the value is stored as by a put with this ttl.
+  template <class Q = K, class F>
+  std::optional<V> compute(const KeyArg<Q>& key, F&& change, Duration ttl) {
+    return compute_with(key, change, &ttl, /*keeps_deadline=*/false);
+  }
+  // The same, but a live entry keeps its deadline. See KeepDeadline.
+  template <class Q = K, class F>
+  std::optional<V> compute(const KeyArg<Q>& key, F&& change,
+                           KeepDeadline keep) {
+    return compute_with(key, change, keep.ttl ? &*keep.ttl : nullptr,
+                        /*keeps_deadline=*/true);
+  }
+
+  // Constructs V(args...) in its place, stores it as put does, and returns it;
+  // null if it was not stored. V need not be movable.
+  template <class... Args>
+  Handle emplace(K key, Args&&... args) {
+    return internal::emplace(store(), std::move(key),
+                             std::forward<Args>(args)...);
+  }
+
+  // Gives a live entry its own ttl, counted from now, and returns whether there
+  // was one. Duration::forever() lifts the ttl. This is not a use of the entry,
+  // and expire_after_access still applies.
+  template <class Q = K>
+  bool set_ttl(const KeyArg<Q>& key, Duration ttl) {
+    return internal::set_ttl(store(), key, ttl);
   }
 
   // Loading -------------------------------------------------------------------
@@ -281,13 +321,33 @@ class Cache {
     return internal::erase(store(), key);
   }
 
+  // Erases the key's live value if matches(const V&), which runs under the
+  // shard's lock, and returns whether it did. Otherwise nothing changes.
+  template <class Q = K, class F>
+  bool erase(const KeyArg<Q>& key, F&& matches) {
+    return internal::erase_matching(store(), key, matches);
+  }
+
+  // As erase, but hands the value over; null on a miss. on_removal hears of it.
+  template <class Q = K>
+  Handle take(const KeyArg<Q>& key) {
+    return internal::take(store(), key);
+  }
+
   // Erases the entries for which matches(const K&, const V&) is true, and
   // returns how many were live; values kept for get_stale are tested too. A
-  // value that is written during the call may be missed. No load that was in
-  // load when it began is stored without being tested.
+  // value that is written during the call may be missed. It invalidates every
+  // load in flight, since those have no value to test yet.
   template <class F>
   size_t erase_if(F&& matches) {
     return internal::erase_if(store(), matches);
+  }
+
+  // The same for matches(const K&), which may be asked twice of a key. Only the
+  // loads of keys that match are invalidated.
+  template <class F>
+  size_t erase_keys_if(F&& matches) {
+    return internal::erase_keys_if(store(), matches);
   }
 
   void clear() {
@@ -317,10 +377,11 @@ class Cache {
   }
 
   // Listing -------------------------------------------------------------------
-  // One shard after another, newest first in each. Each shard is listed as it
-  // was at one moment, and is locked while its list is taken.
+  // One shard after another, newest first in each. An entry that is there
+  // throughout is listed once, and a shard is locked only for short batches.
 
-  // Calls read(const K&, const V&) for each live entry.
+  // Calls read(const K&, const V&) for each live entry. So that the reference
+  // stays valid, an entry keeps a copy of a std::string key from then on.
   template <class F>
   void for_each(F&& read) const {
     internal::walk(store(), Walk::kLiveWithKeys, [&](const auto& listed) {
@@ -338,6 +399,13 @@ class Cache {
         },
         limit);
     return found;
+  }
+
+  // The keys of the live entries that would be evicted next, the first to go
+  // first. The order is exact with one kLru shard, and an estimate otherwise.
+  template <class Key = K>
+  std::vector<Key> coldest(size_t limit) const {
+    return internal::coldest(store(), limit);
   }
 
   // Figures -------------------------------------------------------------------
@@ -404,6 +472,17 @@ class Cache {
       });
     }
     return found;
+  }
+
+  template <class Q, class F>
+  std::optional<V> compute_with(const Q& key, F& change, const Duration* ttl,
+                                bool keeps_deadline) {
+    if constexpr (require_copyable()) {
+      return internal::compute(store(), internal::as_key<K>(key), change, ttl,
+                               keeps_deadline);
+    } else {
+      return std::nullopt;
+    }
   }
 
   // The value is taken by reference, since the key may be a view of it.

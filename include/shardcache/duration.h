@@ -62,6 +62,16 @@ class Duration {
       std::chrono::duration<Rep, Period> length)
       : nanoseconds_(saturate(length)) {}
 
+  // Only gives a number with no unit a readable error.
+  template <class Number,
+            std::enable_if_t<std::is_arithmetic_v<Number>, int> = 0>
+  constexpr Duration(
+      Number /*no_unit*/) {  // NOLINT(google-explicit-constructor)
+    static_assert(sizeof(Number) == 0,
+                  "a shardcache ttl or timeout needs a unit: write "
+                  "std::chrono::seconds(5) or absl::Seconds(5)");
+  }
+
   Duration(absl::Duration length)  // NOLINT(google-explicit-constructor)
       : nanoseconds_(absl::ToInt64Nanoseconds(length)) {}
 

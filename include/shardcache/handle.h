@@ -16,8 +16,9 @@ class Entry;
 
 // Behaves like std::shared_ptr<const V>, thread safety included. The value
 // stays valid and unchanged whatever happens to its key or to the cache, the
-// cache's destruction too. A handle does not keep the entry in the cache, and a
-// value that has left no longer counts towards the cache's weight.
+// cache's destruction too. Unless Options::keep_pinned is set, a handle does
+// not keep the entry from being evicted. A value that has left the cache no
+// longer counts towards its weight.
 //
 //   if (auto page = cache.pin(url)) send(page->body);
 template <class V>
@@ -29,7 +30,8 @@ class Handle {
   Handle(std::nullptr_t) noexcept {}  // NOLINT(google-explicit-constructor)
   Handle(const Handle& other) noexcept
       : value_(other.value_), node_(other.node_), release_(other.release_) {
-    if (node_ != nullptr) node_->add_reference();
+    if (node_ == nullptr) return;
+    if ((node_->add_reference() & internal::Pins::kBit) != 0) node_->add_pin();
   }
   Handle(Handle&& other) noexcept { swap(other); }
   Handle& operator=(Handle other) noexcept {

@@ -117,15 +117,19 @@ class LoadingCache : private Cache<K, V, Hash, Eq, Mutex> {
 
   using Base::capacity;
   using Base::clear;
+  using Base::coldest;
   using Base::compute;
   using Base::contains;
+  using Base::emplace;
   using Base::empty;
   using Base::erase;
   using Base::erase_if;
+  using Base::erase_keys_if;
   using Base::for_each;
   using Base::get_many;
   using Base::get_or_load;
   using Base::get_stale;
+  using Base::info;
   using Base::keys;
   using Base::peek;
   using Base::pin;
@@ -133,10 +137,12 @@ class LoadingCache : private Cache<K, V, Hash, Eq, Mutex> {
   using Base::put_if_absent;
   using Base::remove_expired;
   using Base::set_capacity;
+  using Base::set_ttl;
   using Base::shard_count;
   using Base::size;
   using Base::sizing_advice;
   using Base::stats;
+  using Base::take;
   using Base::trim_to;
   using Base::try_get_or_load;
   using Base::visit;

@@ -27,7 +27,8 @@ enum class Policy {
 enum class RemovalCause {
   kEvicted,   // To make room, or by set_capacity or trim_to.
   kExpired,   // Its lifetime was over, whatever then removed it.
-  kErased,    // By erase, erase_if, clear, or a compute that returned nullopt.
+  kErased,    // By an erase call, take, clear, or a compute that returned
+              // nullopt.
   kReplaced,  // By a write to its key, even one that could not be stored.
 };
 
@@ -50,14 +51,16 @@ struct Options {
   // is not reserved, so SIZE_MAX means unbounded.
   size_t capacity = internal::kUnsetCapacity;
 
-  // How many independently locked parts there are, up to kMaxShards. 0 chooses
-  // from the capacity and the number of cores, and chooses 1 for a capacity of
-  // 256 or less. It stays the same when the capacity changes.
+  // How many independently locked parts there are, up to kMaxShards. With 0 the
+  // cache chooses from the capacity and the processors that it may use (1 for a
+  // capacity of 256 or less), and adds shards if it comes to hold many more
+  // entries than that choice allowed for.
   size_t shards = 0;
 
   Policy policy = Policy::kLru;
 
-  // An entry's weight, asked once when it is stored. Unset: 1.
+  // An entry's weight, asked once when it is stored. Unset: 1. For a limit in
+  // bytes, see entry_overhead().
   std::function<size_t(const K&, const V&)> weigher = nullptr;
 
   // Called once for every value that leaves, on the thread that removed it and
@@ -90,6 +93,12 @@ struct Options {
   // Fewer are faster and less exact.
   bool sizing_advice = false;
   size_t sizing_samples = 1024;
+
+  // Eviction passes over entries that have a live Handle, so their memory stays
+  // counted, and a put that does not fit beside them is refused. Expiry, erase
+  // and overwrite still remove them, and so does a set_capacity() to less than
+  // they weigh.
+  bool keep_pinned = false;
 };
 
 }  // namespace shardcache

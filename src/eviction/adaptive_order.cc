@@ -130,7 +130,7 @@ void AdaptiveOrder::remove(PageTable pages, NodeId id, bool evicted) noexcept {
   weight_ -= weight;
   ghosts_.fit(--size_);
   // A proven key need not prove itself again each time its value expires.
-  if (evicted || (in_main(*node) && node->has<Timer>() && ghosts_.in_use())) {
+  if (evicted || (in_main(*node) && node->has_timer() && ghosts_.in_use())) {
     ghosts_.add(node->hash(),
                 static_cast<uint8_t>((in_main(*node) ? kGhostOfMain : 0) |
                                      (last_use(*node) & kGhostStamp)));
@@ -160,15 +160,33 @@ Victim AdaptiveOrder::victim(PageTable pages, const Node* keep,
   }
 }
 
-void AdaptiveOrder::list(PageTable pages, size_t limit,
-                         std::vector<NodeId>& out) const {
+void AdaptiveOrder::list_queued(PageTable pages, size_t limit,
+                                std::vector<NodeId>& out) const {
   probation_.list(pages, limit, out);
   main_.list(pages, limit, out);
 }
 
-NodeList& AdaptiveOrder::drain(PageTable pages) noexcept {
+void AdaptiveOrder::list_oldest_queued(PageTable pages, size_t wanted,
+                                       size_t limit, Generation /*now*/,
+                                       std::vector<NodeId>& out) const {
+  const auto is_cold = [](const Node& node) {
+    return !is_used(node) && !node.is_pinned();
+  };
+  // Either queue may give up the next victim.
+  size_t wanted_of_main = wanted;
+  probation_.list_oldest(pages, limit / 2, wanted, is_cold, out);
+  main_.list_oldest(pages, limit, wanted_of_main, is_cold, out);
+}
+
+NodeList& AdaptiveOrder::drain_queued(PageTable pages) noexcept {
   main_.take_all(pages, probation_);
   return main_;
+}
+
+// A parked entry counts as part of the main queue.
+void AdaptiveOrder::note_parking(Node& node) noexcept {
+  note_departure(node);
+  node.set_mark(node.mark() | kMain);
 }
 
 uint64_t AdaptiveOrder::bounded_halves() const noexcept {

@@ -35,14 +35,20 @@ class AdaptiveOrder final : public Order {
   Victim victim(PageTable pages, const Node* keep,
                 Generation now) noexcept override;
   Generation oldest() const noexcept override { return tail_; }
-  void list(PageTable pages, size_t limit,
-            std::vector<NodeId>& out) const override;
-  NodeList& drain(PageTable pages) noexcept override;
 
   // The weight above which probation gives up the next victim.
   uint64_t probation_limit() const noexcept { return bounded_halves() / 2; }
 
  private:
+  void list_queued(PageTable pages, size_t limit,
+                   std::vector<NodeId>& out) const override;
+  void list_oldest_queued(PageTable pages, size_t wanted, size_t limit,
+                          Generation now,
+                          std::vector<NodeId>& out) const override;
+  NodeList& drain_queued(PageTable pages) noexcept override;
+  NodeList& oldest_queue() noexcept override { return main_; }
+  void note_parking(Node& node) noexcept override;
+
   uint64_t bounded_halves() const noexcept;
   void advance(Generation now) noexcept;
   // Takes `weight` off the old end of the single queue, and puts it back in at

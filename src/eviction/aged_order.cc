@@ -65,14 +65,25 @@ Victim AgedOrder::victim(PageTable pages, const Node* keep,
   return {};
 }
 
-void AgedOrder::list(PageTable pages, size_t limit,
-                     std::vector<NodeId>& out) const {
+void AgedOrder::list_queued(PageTable pages, size_t limit,
+                            std::vector<NodeId>& out) const {
   for (Generation placed = newest_; placed >= oldest_; --placed) {
     buckets_[index_of(placed)].list(pages, limit, out);
   }
 }
 
-NodeList& AgedOrder::drain(PageTable pages) noexcept {
+void AgedOrder::list_oldest_queued(PageTable pages, size_t wanted, size_t limit,
+                                   Generation now,
+                                   std::vector<NodeId>& out) const {
+  for (Generation placed = oldest_; placed <= newest_; ++placed) {
+    const auto is_cold = [&](const Node& node) {
+      return last_use(node, placed, now) == placed && !node.is_pinned();
+    };
+    buckets_[index_of(placed)].list_oldest(pages, limit, wanted, is_cold, out);
+  }
+}
+
+NodeList& AgedOrder::drain_queued(PageTable pages) noexcept {
   for (Generation placed = oldest_ + 1; placed <= newest_; ++placed) {
     bucket(oldest_).take_all(pages, bucket(placed));
   }

@@ -28,11 +28,16 @@ class AgedOrder final : public Order {
   Victim victim(PageTable pages, const Node* keep,
                 Generation now) noexcept override;
   Generation oldest() const noexcept override { return oldest_; }
-  void list(PageTable pages, size_t limit,
-            std::vector<NodeId>& out) const override;
-  NodeList& drain(PageTable pages) noexcept override;
 
  private:
+  void list_queued(PageTable pages, size_t limit,
+                   std::vector<NodeId>& out) const override;
+  void list_oldest_queued(PageTable pages, size_t wanted, size_t limit,
+                          Generation now,
+                          std::vector<NodeId>& out) const override;
+  NodeList& drain_queued(PageTable pages) noexcept override;
+  NodeList& oldest_queue() noexcept override { return bucket(oldest_); }
+
   // Entries older than this many generations share the oldest bucket.
   static constexpr Generation kBuckets = kOldestAge + 1;
 

@@ -37,11 +37,20 @@ Victim ExactOrder::victim(PageTable pages, const Node* keep,
   }
 }
 
-void ExactOrder::list(PageTable pages, size_t limit,
-                      std::vector<NodeId>& out) const {
+void ExactOrder::list_queued(PageTable pages, size_t limit,
+                             std::vector<NodeId>& out) const {
   list_.list(pages, limit, out);
 }
 
-NodeList& ExactOrder::drain(PageTable /*pages*/) noexcept { return list_; }
+void ExactOrder::list_oldest_queued(PageTable pages, size_t wanted,
+                                    size_t limit, Generation /*now*/,
+                                    std::vector<NodeId>& out) const {
+  const auto is_cold = [](const Node& node) { return !node.is_pinned(); };
+  list_.list_oldest(pages, limit, wanted, is_cold, out);
+}
+
+NodeList& ExactOrder::drain_queued(PageTable /*pages*/) noexcept {
+  return list_;
+}
 
 }  // namespace shardcache::internal

@@ -56,7 +56,7 @@ void Lifetimes::start_all(Node& node, Duration life, Tick now) const noexcept {
     Tick deadline = after(now, life);
     if (node.has<Slide>()) {
       node.part<Slide>().limit = deadline;
-      deadline = std::min(deadline, after(now, rules_.expire_after_access));
+      deadline = after(now, rules_.expire_after_access);
     }
     node.part<Timer>().deadline.store(deadline, kRelaxed);
   }

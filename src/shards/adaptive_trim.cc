@@ -20,7 +20,7 @@ bool AdaptiveTrim::weigh(const Segment& segment, size_t page) noexcept {
   const Slab::Run run = places_of(segment, page);
   for (uint32_t i = 0; i < run.count; ++i) {
     const Node& node = segment.node(run.first + i * run.step);
-    if (node.is_resident()) {
+    if (node.is_resident() && !node.is_pinned()) {
       weights_[rank_of(node)] += static_cast<double>(node.weight());
     }
   }
@@ -29,7 +29,7 @@ bool AdaptiveTrim::weigh(const Segment& segment, size_t page) noexcept {
 
 void AdaptiveTrim::choose(Amount to_evict) noexcept {
   auto left = static_cast<double>(to_evict);
-  for (cutoff_ = kRanks - 1; cutoff_ > 0 && weights_[cutoff_] < left;) {
+  for (cutoff_ = Stamps::kRanks - 1; cutoff_ > 0 && weights_[cutoff_] < left;) {
     left -= weights_[cutoff_--];
   }
   const double share = std::min(1.0, left / std::max(1.0, weights_[cutoff_]));
@@ -42,7 +42,7 @@ bool AdaptiveTrim::evict(Segment& segment, size_t page, size_t target,
   for (uint32_t i = 0; i < run.count && context.weight_to_evict != 0; ++i) {
     const NodeId id = run.first + i * run.step;
     const Node& node = segment.node(id);
-    if (!node.is_resident()) continue;
+    if (!node.is_resident() || node.is_pinned()) continue;
     const size_t rank = rank_of(node);
     if (rank < cutoff_ || (rank == cutoff_ && node.hash() >= hash_limit_)) {
       continue;
@@ -56,12 +56,7 @@ bool AdaptiveTrim::evict(Segment& segment, size_t page, size_t target,
 }
 
 size_t AdaptiveTrim::rank_of(const Node& node) const noexcept {
-  const uint8_t mark = node.mark();
-  const bool is_proven =
-      (mark & (adaptive_mark::kMain | adaptive_mark::kUsed)) != 0;
-  const Generation age =
-      Stamps(OrderKind::kAdaptive).age(mark, evictor_.clock().now());
-  return static_cast<size_t>(age) + (is_proven ? 0 : kUnprovenPenalty);
+  return Stamps(OrderKind::kAdaptive).rank(node.mark(), evictor_.clock().now());
 }
 
 }  // namespace shardcache::internal

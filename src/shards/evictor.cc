@@ -3,8 +3,10 @@
 #include <algorithm>
 #include <cstddef>
 #include <cstdint>
+#include <memory>
 
 #include "shardcache/internal/base/hints.h"
+#include "shardcache/internal/expiry/coarse_clock.h"
 
 namespace shardcache::internal {
 namespace {
@@ -56,8 +58,19 @@ void compact_a_little(Segment& segment, const Node* keep,
 
 }  // namespace
 
-Evictor::Evictor(size_t capacity, size_t shards, OrderKind kind, Duration grace)
-    : clock_(kind), grace_(grace), budget_(capacity, shards) {}
+Evictor::Evictor(const EvictionRules& rules, size_t shards, OrderKind kind)
+    : clock_(kind),
+      keep_stale_for_(rules.keep_stale_for),
+      has_sliding_expiry_(rules.has_sliding_expiry),
+      pins_(rules.keep_pinned ? std::make_unique<PinnedWeight>() : nullptr),
+      budget_(rules.capacity, shards) {}
+
+bool Evictor::fits_beside_pins(size_t weight,
+                               const Node* replaced) const noexcept {
+  const bool frees_pin = replaced != nullptr && replaced->is_pinned();
+  return Amount(pins_->total()) + weight <=
+         Amount(budget_.limit()) + (frees_pin ? replaced->weight() : 0);
+}
 
 void Evictor::set_shards(ShardSummary& summary, OrderKind kind,
                          size_t crowded_size) noexcept {
@@ -150,11 +163,14 @@ bool Evictor::remove_expired(Segment& segment, WriteContext& context,
 bool Evictor::choose_shard(EvictionPass& pass, WriteContext& context) noexcept {
   for (; context.weight_to_evict != 0 && budget_.excess(pass.target) != 0;
        yield()) {
+    if (pass.has_only_pinned_left) return false;
+    if (!has_sliding_expiry_) {
+      context.timer_scans_left = WriteContext::kTimerScans;
+    }
     const ShardSummary& shards = summary();
     pass.shard_count = shards.shard_count();
     size_t shard = MinTree::kNoShard;
-    if (shards.deadlines.least() <= context.now &&
-        context.timer_scans_left > 0) {
+    if (shards.deadlines.least() <= context.now && may_scan(context)) {
       shard = shards.deadlines.next_at_most(pass.shard, context.now);
     }
     pass.seeks_expired = shard != MinTree::kNoShard;
@@ -183,14 +199,19 @@ void Evictor::evict_from(Segment& segment, EvictionPass& pass,
       pass.keep = nullptr;  // The limit has dropped below it.
     }
     NodeId id = find_expired(segment, context);
-    if (id == kNoNode && pass.seeks_expired) {
+    const bool may_have_more =
+        segment.earliest_deadline() <= context.now && may_scan(context);
+    if (id == kNoNode && (pass.seeks_expired || may_have_more)) {
       summary().deadlines.set(segment.number(), segment.earliest_deadline());
       --context.timer_scans_left;
       break;
     }
     if (id == kNoNode) {
-      const Victim victim = find_oldest(segment, pass.keep);
-      if (victim.id == kNoNode) break;
+      const Victim victim = find_oldest(segment, pass.keep, pass.takes_pinned);
+      if (victim.id == kNoNode) {
+        check_unpinned_left(pass);
+        break;
+      }
       if (pass.retries_left > 0 &&
           victim.last_useful > summary().oldest.least()) {
         if (evicted == 0) {
@@ -223,6 +244,21 @@ bool Evictor::evict_if_over(Segment& segment, NodeId victim, size_t target,
   return false;
 }
 
+void Evictor::evict_own(Segment& segment, uint32_t hash, const Node* fresh,
+                        WriteContext& context) noexcept {
+  // Another write may have replaced the entry by one that needs the same room.
+  NodeId own = kNoNode;
+  segment.index().find(hash, [&](NodeId id) {
+    if (segment.node(id).hash() == hash) own = id;
+    return &segment.node(id) == fresh;
+  });
+  if (own == kNoNode) return;
+  const size_t size = segment.size();
+  evict_if_over(segment, own, SIZE_MAX, context);
+  context.lost_to_pins = segment.size() != size;
+  report_size(segment);
+}
+
 void Evictor::record_hit(const Segment& segment, Node& node,
                          uint64_t count) noexcept {
   const Generation now = clock_.now();
@@ -247,13 +283,34 @@ NodeId Evictor::find_expired(Segment& segment, WriteContext& context) noexcept {
   return id;
 }
 
-Victim Evictor::find_oldest(Segment& segment, const Node* keep) noexcept {
+// Whether the search for an expired entry goes on. A scan in vain follows a
+// write that left a span's bound too early, and so is paid for. With sliding
+// expiry it may follow mere reads, of every entry; there the call gives up and
+// evicts a live entry, to bound its time.
+bool Evictor::may_scan(const WriteContext& context) const noexcept {
+  return !has_sliding_expiry_ || context.timer_scans_left > 0;
+}
+
+// Follows a visit that found no victim.
+void Evictor::check_unpinned_left(EvictionPass& pass) noexcept {
+  if (pins_ == nullptr || pass.takes_pinned) return;
+  const size_t total = budget_.total();
+  const size_t unpinned = total - std::min(total, pins_->total());
+  if (unpinned <= pass.keep_weight) pass.keep = nullptr;
+  pass.has_only_pinned_left = unpinned == 0;
+}
+
+Victim Evictor::find_oldest(Segment& segment, const Node* keep,
+                            bool takes_pinned) noexcept {
   const Generation now = clock_.now();
-  const Victim victim = segment.victim(keep, now);
-  // A shard that has only the entry to keep must not be chosen again.
-  const bool has_only_keep = victim.id == kNoNode && segment.size() != 0;
+  const Victim victim = ABSL_PREDICT_TRUE(pins_ == nullptr)
+                            ? segment.victim(keep, now)
+                        : takes_pinned ? segment.any_victim(keep, now)
+                                       : segment.unpinned_victim(keep, now);
+  // A shard that has only entries to keep must not be the next choice.
+  const bool keeps_all = victim.id == kNoNode && segment.size() != 0;
   summary().oldest.set(segment.number(),
-                       has_only_keep ? now + 1 : segment.oldest());
+                       keeps_all ? now + 1 : segment.oldest());
   return victim;
 }
 
@@ -262,7 +319,7 @@ NodeId Evictor::find_local_victim(Segment& segment, const Node& fresh,
                                   WriteContext& context) noexcept {
   if (const NodeId expired = find_expired(segment, context)) return expired;
   const ShardSummary& shards = summary();
-  if (shards.deadlines.least() <= context.now && context.timer_scans_left > 0) {
+  if (shards.deadlines.least() <= context.now && may_scan(context)) {
     return kNoNode;
   }
   const Victim victim = find_oldest(segment, &fresh);
@@ -273,9 +330,13 @@ NodeId Evictor::find_local_victim(Segment& segment, const Node& fresh,
 // Leaves the budget to the caller. Returns whether the steps ran out.
 bool Evictor::expire(Segment& segment, int steps,
                      WriteContext& context) noexcept {
-  const Tick time = before(context.now, grace_);
+  const Tick time = before(context.now, keep_stale_for_);
   while (const NodeId id = segment.find_due(time, steps)) {
     take_out(segment, id, RemovalCause::kExpired, context);
+  }
+  // Otherwise every later write would take the cache to have a deadline near.
+  if (segment.earliest_deadline() > after(context.now, kCoarseMargin)) {
+    summary().deadlines.set(segment.number(), segment.earliest_deadline());
   }
   return steps == 0;
 }
@@ -286,13 +347,16 @@ void Evictor::make_room(Segment& segment, NodeId fresh, size_t growth,
   NodeId victim = budget_.lacks_room_for(growth)
                       ? find_local_victim(segment, stored, context)
                       : kNoNode;
-  if (victim != kNoNode && segment.node(victim).weight() == growth) {
+  if (victim != kNoNode && segment.node(victim).weight() == growth &&
+      pins_ == nullptr) {
     // An even swap, which the budget need not hear of.
     take_out(segment, victim, RemovalCause::kEvicted, context);
     return count_eviction(segment);
   }
   if (!budget_.charge(segment.number(), growth)) return;
-  context.weight_to_evict = growth;
+  // Beside pinned entries, the write whose entry this one evicts may find
+  // nothing else to evict. So each goes on until the total fits.
+  context.weight_to_evict = pins_ == nullptr ? growth : absl::Uint128Max();
   // A resize since the caller's check has made it too heavy.
   if (!admits(stored.weight())) victim = fresh;
   for (int evicted = 1; victim != kNoNode; ++evicted) {

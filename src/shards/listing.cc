@@ -24,16 +24,22 @@ bool Listing::next_batch(Segment& segment, Generation now,
                          absl::FunctionRef<bool(NodeId)> take) {
   const auto record = [&](NodeId id) {
     const Node& node = segment.node(id);
-    const Generation age = Stamps(segment.order_kind()).age(node.mark(), now);
+    const Stamps stamps(segment.order_kind());
+    const size_t rank = from_ == From::kOldest
+                            ? stamps.rank(node.mark(), now)
+                            : static_cast<size_t>(std::min(
+                                  stamps.age(node.mark(), now), kOldestAge));
     records_.push_back({id, NodeList::older_than(node), kUnwanted,
-                        static_cast<uint8_t>(std::min(age, kOldestAge))});
+                        static_cast<uint8_t>(rank)});
     if (take(id)) records_.back().position = wanted_++;
   };
   if (cursor_ == 0 &&
       (limit_ <= kMaxListed || segment.index().has_one_table())) {
-    for (const NodeId id : segment.list(std::max(limit_, kMinListed))) {
-      record(id);
-    }
+    const std::vector<NodeId> ids =
+        from_ == From::kOldest
+            ? segment.list_oldest(limit_, 2 * kMaxListed, now)
+            : segment.list(std::max(limit_, kMinListed));
+    for (const NodeId id : ids) record(id);
     is_partial_ = records_.size() < segment.size();
     return false;
   }
@@ -42,23 +48,28 @@ bool Listing::next_batch(Segment& segment, Generation now,
   return cursor_ != 0;
 }
 
-std::vector<uint32_t> Listing::newest_first() const {
+std::vector<Listing::Ranked> Listing::in_order() const {
   std::vector<uint32_t> order(records_.size());
   if (needs_links_) {
     order = follow_links();
+    if (from_ == From::kOldest) std::reverse(order.begin(), order.end());
   } else {
+    const int sign = from_ == From::kOldest ? -1 : 1;
     std::iota(order.begin(), order.end(), 0);
     std::sort(order.begin(), order.end(), [&](uint32_t a, uint32_t b) {
-      return std::pair(records_[a].age, a) < std::pair(records_[b].age, b);
+      return std::pair(sign * records_[a].rank, a) <
+             std::pair(sign * records_[b].rank, b);
     });
   }
-  std::vector<uint32_t> positions;
-  positions.reserve(wanted_);
+  std::vector<Ranked> wanted;
+  wanted.reserve(wanted_);
   for (const uint32_t index : order) {
-    const uint32_t position = records_[index].position;
-    if (position != kUnwanted) positions.push_back(position);
+    const Record& record = records_[index];
+    if (record.position != kUnwanted) {
+      wanted.push_back({record.position, record.rank});
+    }
   }
-  return positions;
+  return wanted;
 }
 
 // Puts the list together again from each entry's link. Calls that came between

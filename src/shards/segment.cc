@@ -59,6 +59,12 @@ void Segment::open(const NodeType& type) {
   order_ = std::move(order);
 }
 
+NodeId Segment::readmit(NodeId old, Node& retired, uint32_t hash) {
+  if (old == kNoNode) index_.reserve(hash);
+  reserve_timer_anywhere(retired);
+  return slab_.readmit(retired, hash);
+}
+
 void Segment::substitute(NodeId old, NodeId fresh) noexcept {
   Node& added = node(fresh);
   added.set_resident();
@@ -93,13 +99,13 @@ void Segment::finish_move(Slab& source, NodeId from, NodeId to, Generation now,
     removals.discard(source.retire(from));
   const Node& entry = node(to);
   weight_ += entry.weight();
-  if (entry.has<Timer>()) timers_.add(to, entry.deadline());
+  if (entry.has_timer()) timers_.add(to, entry.deadline());
   order_->adopt(slab_.pages(), to, now);
 }
 
 // The entry may go to a page that is yet to be added.
 void Segment::reserve_timer_anywhere(const Node& entry) {
-  if (!entry.has<Timer>()) return;
+  if (!entry.has_timer()) return;
   timers_.reserve(
       PageTable::id_at(slab_.page_count(), PageTable::kPageBytes - 1));
 }
@@ -136,6 +142,28 @@ bool Segment::compact_fully(Compaction& progress, Removals& removals) noexcept {
   return slab_.is_compacting() || !removals.empty();
 }
 
+void Segment::add_timer(NodeId id) {
+  if (node(id).has_timer()) return;
+  timers_.reserve(id);
+  slab_.add_side_timer(id);
+}
+
+Victim Segment::unpinned_victim(const Node* keep, Generation now) noexcept {
+  return is_open() ? order_->unpinned_victim(slab_.pages(), keep, now)
+                   : Victim();
+}
+
+Victim Segment::any_victim(const Node* keep, Generation now) noexcept {
+  return is_open() ? order_->any_victim(slab_.pages(), keep, now) : Victim();
+}
+
+std::vector<NodeId> Segment::list_oldest(size_t wanted, size_t limit,
+                                         Generation now) {
+  std::vector<NodeId> ids;
+  if (is_open()) order_->list_oldest(slab_.pages(), wanted, limit, now, ids);
+  return ids;
+}
+
 std::vector<NodeId> Segment::list(size_t limit) {
   std::vector<NodeId> ids;
   ids.reserve(std::min(size(), limit));
@@ -158,7 +186,7 @@ const char* Segment::find_fault() {
     if (!index_.contains(entry.hash(), id)) {
       return "an entry is not in the index";
     }
-    if (entry.has<Timer>() && !timers_.covers(id, entry.deadline())) {
+    if (entry.has_timer() && !timers_.covers(id, entry.deadline())) {
       return "the timers would miss an entry's deadline";
     }
     weight += entry.weight();

@@ -49,7 +49,7 @@ Chunk* Chunk::make(const NodeType& type, SizeClass size_class, size_t wanted,
                    uint32_t page, FreedPlaces& freed) {
   const size_t parts =
       round_up(Node::size_of_parts(size_class), type.alignment);
-  const size_t key_bytes = (size_class >> kLayoutBits) * PageTable::kWordBytes;
+  const size_t key_bytes = (size_class >> kPartBits) * PageTable::kWordBytes;
   const size_t stride = round_up(parts + type.size + key_bytes, type.alignment);
   const size_t places =
       std::max<size_t>(1, std::min(wanted, PageTable::kPageBytes / stride));
@@ -79,6 +79,7 @@ Chunk* Chunk::make(const NodeType& type, SizeClass size_class, size_t wanted,
 
 void Chunk::destroy() noexcept {
   delete[] key_strings_.load(kAcquire);
+  delete[] side_timers_.load(kAcquire);
   freed_->drop_owner();
   set_poison(first_ - parts_bytes_, places_ * stride_, false);
   this->~Chunk();
@@ -96,22 +97,28 @@ void Chunk::count_orphans(size_t change) noexcept {
   if (orphans_.fetch_add(change, kAcqRel) + change == 0) destroy();
 }
 
+template <class T>
+void Chunk::make_array(Atomic<T*>& array) {
+  T* none = array.load(kAcquire);
+  if (none != nullptr) return;
+  T* const made = new T[places_];
+  // An orphaned chunk's entries may be in several shards, which can race.
+  if (!array.compare_exchange_strong(none, made, kAcqRel)) delete[] made;
+}
+
+void Chunk::add_side_timer(Node& node) {
+  make_array(side_timers_);
+  node.attach(side_timer(node), offset_of(node));
+}
+
 std::string& Chunk::key_string(const Node& node) {
-  if (std::string* none = key_strings_.load(kAcquire); none == nullptr) {
-    auto* made = new std::string[places_];
-    // An orphaned chunk's entries may be in several shards, which can race.
-    if (!key_strings_.compare_exchange_strong(none, made, kAcqRel)) {
-      delete[] made;
-    }
-  }
+  make_array(key_strings_);
   return *find_key_string(node);
 }
 
 std::string* Chunk::find_key_string(const Node& node) const noexcept {
   std::string* const strings = key_strings_.load(kAcquire);
-  if (strings == nullptr) return nullptr;
-  const auto offset = reinterpret_cast<const char*>(&node) - first_;
-  return strings + static_cast<size_t>(offset) / stride_;
+  return strings == nullptr ? nullptr : strings + place_of(node);
 }
 
 void Chunk::clear_key_string(const Node& node) const noexcept {

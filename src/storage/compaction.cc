@@ -35,7 +35,7 @@ NodeId Slab::next_to_move(int& steps) noexcept {
       Pool& pool = state.pools[page.pool];
       if (!page.draining && pool.is_sparse()) {
         page.draining = true;
-        pool.remove_open(number);
+        pool.open.remove(number);
         pool.places -= page.places;
         state.cursor_place = 0;
       }
@@ -60,14 +60,10 @@ NodeId Slab::reserve_move(const Slab& source, NodeId from) {
   Node& node = source.pages_.node(from);
   Chunk* const chunk = source.state_->pages[PageTable::page_of(from)].chunk;
   if (state_->type.relocate == nullptr || !node.is_unshared()) {
-    const uint32_t number = reserve_page();
-    Page& page = take_page(number, chunk, reinterpret_cast<char*>(&node));
-    page.places = page.used = page.constructed = 1;
-    page.borrowed = true;
-    return PageTable::id_at(number, 0);
+    return borrow(*chunk, node);
   }
-  const NodeId to = allocate(chunk->size_class());
-  new (pages_.address(to)) Node(node.hash(), node.layout());
+  const NodeId to = allocate(chunk->size_class() | node.parts_for_copy());
+  new (pages_.address(to)) Node(node.hash(), node.parts_for_copy());
   if (chunk->find_key_string(node) != nullptr) {
     if (capture([this, to] { key_string(to); }) != nullptr) {
       cancel_move(to);
@@ -114,7 +110,7 @@ void Slab::end_compaction() noexcept {
     page.draining = false;
     Pool& pool = state.pools[page.pool];
     pool.places += page.places;
-    if (page.used < page.places) pool.add_open(number);
+    if (page.used < page.places) pool.open.add(number);
   }
   size_t used = 0;
   for (const Pool& pool : state.pools) used += pool.used;

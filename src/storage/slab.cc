@@ -94,11 +94,11 @@ NodeId Slab::allocate_from_chunk(SizeClass size_class) {
   if (pool == state.pools.end()) {
     pool = state.pools.emplace(pool);
     pool->size_class = size_class;
-    if (size_class >> kLayoutBits != 0) has_long_classes_ = true;
+    if (size_class >> kPartBits != 0) has_long_classes_ = true;
   }
   if (pool->open.empty()) add_chunk(*pool);
 
-  const uint32_t number = pool->open.front();
+  const uint32_t number = pool->open.lowest();
   Page& page = state.pages[number];
   NodeId id = page.first_free;
   if (id != kNoNode) {
@@ -107,7 +107,7 @@ NodeId Slab::allocate_from_chunk(SizeClass size_class) {
     id = PageTable::id_at(number, page.constructed++ * page.chunk->stride());
   }
   ++pool->used;
-  if (++page.used == page.places) pool->remove_open(number);
+  if (++page.used == page.places) pool->open.remove(number);
   if (kPoisons) page.chunk->unpoison(pages_.address(id));
   return id;
 }
@@ -121,7 +121,7 @@ void Slab::free_to_chunk(NodeId id) noexcept {
   if (state.has_key_strings) page.chunk->clear_key_string(node);
   if (kPoisons) page.chunk->poison(node);
   node.newer = std::exchange(page.first_free, id);
-  if (page.used-- == page.places && !page.draining) pool.add_open(number);
+  if (page.used-- == page.places && !page.draining) pool.open.add(number);
   --pool.used;
   // The only chunk with room stays, or a few entries that come and go would
   // allocate it again each time.
@@ -155,6 +155,15 @@ Node* Slab::retire(NodeId id) noexcept {
   return &node;
 }
 
+NodeId Slab::readmit(Node& retired, uint32_t hash) {
+  Chunk& chunk = Chunk::of(retired);
+  const bool is_own = chunk.returns_places_to(*state_->freed);
+  const NodeId id = is_own ? id_of_retired(retired) : borrow(chunk, retired);
+  if (!is_own) retired.add_reference();
+  retired.restore_hash(hash);
+  return id;
+}
+
 bool Slab::collect() noexcept {
   if (state_ == nullptr) return false;
   Node* node = state_->uncollected;
@@ -181,6 +190,10 @@ std::string& Slab::key_string(NodeId id) {
   keeps_spare_ = false;
   return state_->pages[PageTable::page_of(id)].chunk->key_string(
       pages_.node(id));
+}
+
+void Slab::add_side_timer(NodeId id) {
+  state_->pages[PageTable::page_of(id)].chunk->add_side_timer(pages_.node(id));
 }
 
 Slab::Run Slab::places_in(NodeId from, NodeId words) const noexcept {
@@ -253,10 +266,19 @@ Slab::Page& Slab::take_page(uint32_t number, Chunk* chunk,
   return state_->pages[number];
 }
 
+// The caller adds the page's reference.
+NodeId Slab::borrow(Chunk& chunk, Node& node) {
+  const uint32_t number = reserve_page();
+  Page& page = take_page(number, &chunk, reinterpret_cast<char*>(&node));
+  page.places = page.used = page.constructed = 1;
+  page.borrowed = true;
+  return PageTable::id_at(number, 0);
+}
+
 void Slab::add_chunk(Pool& pool) {
   State& state = *state_;
   const uint32_t number = reserve_page();
-  reserve_for(pool.open, pool.chunks + 1);
+  pool.open.reserve(number);
   const size_t places = std::max(kMinPlaces, pool.used / kGrowthDivisor);
   Chunk* chunk =
       Chunk::make(state.type, pool.size_class, places, number, *state.freed);
@@ -264,9 +286,8 @@ void Slab::add_chunk(Pool& pool) {
   Page& page = take_page(number, chunk, chunk->first());
   page.places = static_cast<uint16_t>(chunk->places());
   page.pool = static_cast<uint16_t>(&pool - state.pools.data());
-  ++pool.chunks;
   pool.places += page.places;
-  pool.add_open(number);
+  pool.open.add(number);
 }
 
 void Slab::remove_chunk(uint32_t number) noexcept {
@@ -274,10 +295,9 @@ void Slab::remove_chunk(uint32_t number) noexcept {
   const Page& page = state.pages[number];
   Pool& pool = state.pools[page.pool];
   if (!page.draining) {
-    pool.remove_open(number);
+    pool.open.remove(number);
     pool.places -= page.places;
   }
-  --pool.chunks;
   page.chunk->destroy();
   vacate_page(number);
 }

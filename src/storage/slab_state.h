@@ -3,14 +3,13 @@
 #ifndef SHARDCACHE_SRC_STORAGE_SLAB_STATE_H_
 #define SHARDCACHE_SRC_STORAGE_SLAB_STATE_H_
 
-#include <algorithm>
 #include <cstddef>
 #include <cstdint>
-#include <functional>
 #include <vector>
 
 #include "shardcache/internal/storage/chunk.h"
 #include "shardcache/internal/storage/slab.h"
+#include "src/storage/page_set.h"
 
 namespace shardcache::internal {
 
@@ -32,27 +31,10 @@ struct Slab::Page {
 struct Slab::Pool {
   bool is_sparse() const noexcept { return places > used + used / 2 + 16; }
 
-  void add_open(uint32_t page) noexcept {
-    open.push_back(page);
-    std::push_heap(open.begin(), open.end(), std::greater<>());
-  }
-  void remove_open(uint32_t page) noexcept {
-    if (!open.empty() && open.front() == page) {
-      std::pop_heap(open.begin(), open.end(), std::greater<>());
-      open.pop_back();
-    } else {
-      open.erase(std::remove(open.begin(), open.end(), page), open.end());
-      std::make_heap(open.begin(), open.end(), std::greater<>());
-    }
-  }
-
   SizeClass size_class = 0;
-  uint32_t chunks = 0;
   size_t places = 0;  // In the chunks that are not draining.
   size_t used = 0;
-  // A heap of the pages that have room and are not draining, lowest first. It
-  // has capacity for every chunk, so adding one cannot fail.
-  std::vector<uint32_t> open;
+  PageSet open;  // The pages that have room and are not draining.
 };
 
 struct Slab::State {

@@ -63,6 +63,25 @@ void write_and_read(Lengths& cache) {
   EXPECT(!shardcache::to_prometheus({metrics_of("lengths", cache)}).empty());
 }
 
+void use_entries() {
+  using shardcache::KeepDeadline;
+  const std::chrono::hours hour(1);
+  Lengths::Options options;
+  options.capacity = 10 * shardcache::entry_overhead(options);
+  options.keep_pinned = true;
+  LoadingLengths cache(options, length_of);
+  const auto one = [](const size_t*) { return size_t{1}; };
+  EXPECT(*cache.emplace("a", size_t{1}) == 1);
+  EXPECT(cache.set_ttl("a", hour));
+  EXPECT(cache.compute("b", one, hour) == 1U);
+  EXPECT(cache.compute("c", one, KeepDeadline{hour}) == 1U);
+  EXPECT(cache.info("c").value().expires_in <= hour);
+  EXPECT(cache.coldest(1).front() == "a");
+  EXPECT(*cache.take("a") == 1);
+  EXPECT(cache.erase("b", [](size_t n) { return n == 1; }));
+  EXPECT(cache.erase_keys_if([](const Text& key) { return key == "c"; }) == 1);
+}
+
 void list_and_remove(Lengths& cache) {
   size_t sum = 0;
   cache.for_each([&](const Text&, size_t n) { sum += n; });
@@ -120,5 +139,6 @@ int main(int argc, char** /*argv*/) {
   write_and_read(cache);
   list_and_remove(cache);
   load();
+  use_entries();
   use_other_types();
 }

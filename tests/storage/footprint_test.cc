@@ -50,6 +50,34 @@ INSTANTIATE_TEST_SUITE_P(With, Footprint,
                                                              : "Adaptive";
                          });
 
+TEST_P(Footprint, StaysNearACapacityInBytesWithTheGuidesWeigher) {
+  constexpr size_t kCapacity = 1024 * kKiB;
+  for (const size_t length : {0, 20, 3000}) {
+    for (const size_t key_length : {0, 32, 100}) {
+      Options<std::string, std::string> options{kCapacity, 0, GetParam()};
+      if (key_length != 32) options.expire_after_write = hours(1);
+      if (length == 0 && key_length != 0) {
+        options.on_removal = [](const auto&, const auto&, RemovalCause) {};
+      }
+      const size_t overhead = entry_overhead(options);
+      options.weigher = [overhead](const auto& key, const auto& value) {
+        return overhead + key.size() + value.size();
+      };
+      const Growth growth;
+      Cache<std::string, std::string> cache(options);
+      for (size_t i = 0; cache.stats().evictions <= cache.size() / 2; i += 100) {
+        for (size_t number = i; number < i + 100; ++number) {
+          std::string key = std::to_string(number);
+          if (key_length != 0) key.resize(key_length, '/');
+          cache.put(std::string_view(key), std::string(length, 'v'));
+        }
+      }
+      const double share = static_cast<double>(growth.bytes()) / kCapacity;
+      EXPECT_NEAR(share, 1, 0.25) << key_length << " and " << length << " bytes";
+    }
+  }
+}
+
 TEST_P(Footprint, OfASmallCacheIsAFewKiB) {
   const Growth growth;
   NumberCache cache = make(100, 0);

@@ -60,6 +60,22 @@ decltype(auto) as_key(const Q& lookup) {
   }
 }
 
+// Converting a key to this is the error for a get() on a const cache.
+template <class K>
+struct KeyForConstGet {
+  template <class Q, std::enable_if_t<std::is_convertible_v<const Q&, K> ||
+                                          (kIsString<K> && kIsText<Q>),
+                                      int> = 0>
+  constexpr KeyForConstGet(
+      const Q& /*key*/) {  // NOLINT(google-explicit-constructor)
+    static_assert(
+        sizeof(Q) == 0,
+        "shardcache's get() records a use of the entry, so it needs a "
+        "cache that is not const: call peek(), or make the cache a "
+        "mutable member");
+  }
+};
+
 template <bool kTransparent>
 struct TransparentIf {};
 template <>

@@ -3,6 +3,7 @@
 #ifndef SHARDCACHE_INTERNAL_BASE_TICK_H_
 #define SHARDCACHE_INTERNAL_BASE_TICK_H_
 
+#include <chrono>
 #include <cstdint>
 #include <limits>
 
@@ -28,6 +29,15 @@ inline Tick after(Tick start, Duration length) noexcept {
 inline Tick before(Tick end, Duration length) noexcept {
   const Tick count = length.to_chrono().count();
   return length.is_forever() || end < kNoTime + count ? kNoTime : end - count;
+}
+
+// The time from `start` to `end`, or zero if that is past. Saturates.
+inline Duration until(Tick start, Tick end) noexcept {
+  if (end <= start) return {};
+  if (end == kNever || (start < 0 && end > kNever + start)) {
+    return Duration::forever();
+  }
+  return std::chrono::nanoseconds(end - start);
 }
 
 }  // namespace shardcache::internal

@@ -56,15 +56,17 @@ class Store {
         Duration refresh_after = Duration::forever(), double jitter = 0)
       : hash_(std::move(hash)),
         eq_(std::move(eq)),
-        shards_(options.capacity,
-                ShardPlan(options.capacity, options.shards, options.policy,
-                          options.weigher != nullptr, processor_count()),
-                options.keep_stale_for),
+        shards_(
+            {options.capacity, options.keep_stale_for,
+             !options.expire_after_access.is_forever(), options.keep_pinned},
+            ShardPlan(options.capacity, options.shards, options.policy,
+                      options.weigher != nullptr, processor_count())),
         advisor_(options.sizing_advice, options.sizing_samples,
                  shards_.evictor(), counters_, options.weigher != nullptr),
         lifetimes_({options.expire_after_write, options.expire_after_access,
                     options.keep_stale_for, refresh_after, jitter,
                     std::move(options.clock)}),
+        pins_part_(options.keep_pinned ? Pins::kBit : 0),
         weigher_(std::move(options.weigher)),
         ttl_of_(std::move(options.ttl_of)),
         key_buffers_(kStoresText<K, Eq> && (weigher_ || ttl_of_)),
@@ -179,7 +181,16 @@ class Store {
         ttl != nullptr ? *ttl
                        : lifetimes_.default_life(of_value, node_hash(hash));
     return {weight, life,
-            lifetimes_.prepare(life) | (weight == 1 ? 0 : Weight::kBit)};
+            lifetimes_.prepare(life) | pins_part_ |
+                (weight == 1 ? 0 : Weight::kBit)};
+  }
+  // The parts that will do whatever spec_for() says of a value with no ttl.
+  Layout layout_for_any_value(uint64_t hash) noexcept {
+    const Duration life =
+        lifetimes_.default_life(Duration::forever(), node_hash(hash));
+    return lifetimes_.prepare(life) | pins_part_ |
+           (weigher_ != nullptr ? Weight::kBit : 0) |
+           (ttl_of_ != nullptr ? Timer::kBit : 0);
   }
 
   // See WriteContext::frees_at_once.
@@ -207,6 +218,7 @@ class Store {
   ShardSet<Mutex> shards_;
   SizingAdvisor advisor_;
   Lifetimes lifetimes_;
+  const Layout pins_part_;
   const decltype(Options<K, V>::weigher) weigher_;
   const decltype(Options<K, V>::ttl_of) ttl_of_;
   KeyBuffers<K> key_buffers_;

@@ -2,6 +2,7 @@
 #define SHARDCACHE_INTERNAL_CALLS_WRITE_H_
 
 #include <algorithm>
+#include <cstddef>
 #include <cstdint>
 #include <new>
 #include <type_traits>
@@ -34,7 +35,23 @@ class Write {
   SHARDCACHE_INTERNAL_INLINE EntrySpec spec_for(const KeyArg& key,
                                                 const V& value,
                                                 const Duration* ttl) {
-    return store_.spec_for(hash_, key, value, ttl);
+    EntrySpec spec = store_.spec_for(hash_, key, value, ttl);
+    if (ABSL_PREDICT_FALSE((spec.layout & Pins::kBit) != 0) &&
+        !lock_.is_held()) {
+      expire_pinned(spec.weight);
+    }
+    return spec;
+  }
+  // Comes before open(), so that pinned entries that have expired do not get a
+  // value of this weight refused.
+  SHARDCACHE_INTERNAL_INLINE void expire_pinned(size_t weight) {
+    const Evictor& evictor = store_.evictor();
+    if (evictor.pins() == nullptr ||
+        evictor.fits_beside_pins(weight, nullptr)) {
+      return;
+    }
+    context_.now = store_.lifetimes().now_if_timed();
+    store_.shards().evict_expired_for(weight, context_);
   }
 
   // Locks the key's shard and finds what the write will displace. Returns the
@@ -68,6 +85,7 @@ class Write {
   }
 
   Segment& segment() const noexcept { return lock_.segment(); }
+  uint64_t hash() const noexcept { return hash_; }
   WriteContext& context() const noexcept { return context_; }
   // The key's entry, live or not.
   const typename S::Found& old() const noexcept { return old_; }
@@ -82,7 +100,7 @@ class Write {
     }
     if constexpr (std::is_trivially_copyable_v<V>) {
       if (can_overwrite(spec)) {
-        overwrite(spec, value);
+        overwrite(spec, key, value);
         return true;
       }
     }
@@ -97,22 +115,32 @@ class Write {
   SHARDCACHE_INTERNAL_INLINE StoredEntry& build(const EntrySpec& spec,
                                                 KeyArg&& key,
                                                 ValueArg&& value) {
-    using Keys = typename S::Keys;
-    if (ABSL_PREDICT_FALSE(!segment().is_open())) {
-      segment().open(StoredEntry::type());
-    }
-    fresh_ = segment().allocate(Keys::size_class(spec.layout, key));
-    auto* entry = ::new (segment().slab().pages().address(fresh_))
-        StoredEntry(node_hash(hash_), spec.layout);
+    StoredEntry& entry = allocate(spec.layout, key);
     PlaceGuard guard{segment().slab(), fresh_};
     segment().reserve(old_.id, fresh_, node_hash(hash_), spec.layout);
-    entry->construct(
-        Keys::prepare(segment().slab(), fresh_, std::forward<KeyArg>(key),
-                      store_.notifier().has_listener()),
-        std::forward<ValueArg>(value));
+    entry.construct(stored_key(std::forward<KeyArg>(key)),
+                    std::forward<ValueArg>(value));
     guard.id = kNoNode;
+    if (spec.weight != 1) entry.template part<Weight>().value = spec.weight;
+    return entry;
+  }
+  // build() for a value that is constructed with no lock held. This half
+  // follows lock(), and returns a retired entry that has only its key.
+  template <class KeyArg>
+  StoredEntry& build_key(Layout layout, KeyArg&& key) {
+    StoredEntry& entry = allocate(layout, key);
+    PlaceGuard guard{segment().slab(), fresh_};
+    entry.construct_key(stored_key(std::forward<KeyArg>(key)));
+    guard.id = kNoNode;
+    segment().slab().retire(fresh_);
+    return entry;
+  }
+  // This half follows open(), and takes over the entry once it has its value.
+  void adopt(typename StoredEntry::Ptr& entry, const EntrySpec& spec) {
+    if (!segment().is_open()) segment().open(StoredEntry::type());
+    fresh_ = segment().readmit(old_.id, *entry, node_hash(hash_));
     if (spec.weight != 1) entry->template part<Weight>().value = spec.weight;
-    return *entry;
+    static_cast<void>(entry.release());
   }
   bool store_built(const EntrySpec& spec) noexcept {
     if (is_storable(spec)) {
@@ -139,8 +167,9 @@ class Write {
   // and adds shards if this one has become crowded.
   SHARDCACHE_INTERNAL_INLINE void finish() {
     lock_.unlock();
-    if (context_.weight_to_evict != 0)
-      store_.shards().evict_excess(hash_, stored_, context_);
+    if (ABSL_PREDICT_FALSE(context_.weight_to_evict != 0)) {
+      store_.shards().evict_excess(hash_, stored_, stored_weight_, context_);
+    }
     if (ABSL_PREDICT_FALSE(context_.wants_more_shards)) {
       context_.wants_more_shards = false;
       store_.add_shards(context_);
@@ -157,9 +186,35 @@ class Write {
     NodeId id;
   };
 
-  bool is_storable(const EntrySpec& spec) const noexcept {
+  // A Node in a new place, with neither key nor value.
+  template <class KeyArg>
+  SHARDCACHE_INTERNAL_INLINE StoredEntry& allocate(Layout layout,
+                                                   const KeyArg& key) {
+    if (ABSL_PREDICT_FALSE(!segment().is_open())) {
+      segment().open(StoredEntry::type());
+    }
+    fresh_ = segment().allocate(
+        S::Keys::size_class(layout, key, store_.notifier().has_listener()));
+    auto* entry = ::new (segment().slab().pages().address(fresh_))
+        StoredEntry(node_hash(hash_), layout);
+    if (ABSL_PREDICT_FALSE((layout & Pins::kBit) != 0)) {
+      entry->template part<Pins>().stripe =
+          store_.evictor().pins()->stripe_for(node_hash(hash_));
+    }
+    return *entry;
+  }
+  template <class KeyArg>
+  SHARDCACHE_INTERNAL_INLINE decltype(auto) stored_key(KeyArg&& key) {
+    return S::Keys::prepare(segment().slab(), fresh_, std::forward<KeyArg>(key),
+                            store_.notifier().has_listener());
+  }
+
+  SHARDCACHE_INTERNAL_INLINE bool is_storable(
+      const EntrySpec& spec) const noexcept {
     return store_.evictor().admits(spec.weight) &&
-           !store_.lifetimes().is_too_short(spec.life);
+           !store_.lifetimes().is_too_short(spec.life) &&
+           (ABSL_PREDICT_TRUE((spec.layout & Pins::kBit) == 0) ||
+            store_.evictor().fits_beside_pins(spec.weight, old_.entry));
   }
 
   // Whether nobody could tell a new entry from the old one with a new value.
@@ -171,10 +226,12 @@ class Write {
            old->is_unshared() && !store_.notifier().has_listener();
   }
 
+  template <class KeyArg>
   SHARDCACHE_INTERNAL_INLINE void overwrite(const EntrySpec& spec,
+                                            const KeyArg& key,
                                             const V& value) noexcept {
     StoredEntry& entry = *old_.entry;
-    entry.overwrite(value);
+    entry.overwrite(key, value);
     invalidate();
     store_.evictor().touch(segment(), entry);
     if (Node::is_timed(spec.layout)) {
@@ -192,6 +249,7 @@ class Write {
   SHARDCACHE_INTERNAL_INLINE void commit(const EntrySpec& spec) noexcept {
     invalidate();
     stored_ = &segment().node(fresh_);
+    stored_weight_ = spec.weight;
     if (Node::is_timed(spec.layout)) {
       store_.lifetimes().start(*stored_, spec.life, context_.now);
     }
@@ -211,6 +269,7 @@ class Write {
   LoadRecord* pending_ = nullptr;
   NodeId fresh_ = kNoNode;
   Node* stored_ = nullptr;
+  size_t stored_weight_ = 0;
 };
 
 // The start and end of every call that writes one key. It hashes the key, runs

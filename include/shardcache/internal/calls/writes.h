@@ -47,23 +47,48 @@ void call_into(std::optional<V>& out, F& function, const V* current) {
   guard.place = nullptr;
 }
 
+// `ttl` is the new value's own, or null. With `keeps_deadline`, it applies only
+// if the key has no live entry.
 template <class S, class F>
 std::optional<typename S::Value> compute(S& store, const typename S::Key& key,
-                                         F& function) {
+                                         F& function, const Duration* ttl,
+                                         bool keeps_deadline) {
   // Lies in the caller's place, so no copy can throw after the change.
   std::optional<typename S::Value> result;
   write_key(store, key, [&](Write<S>& write) {
+    write.expire_pinned(1);
     const auto* live = write.open(key);
     call_into(result, function,
               live == nullptr ? nullptr : std::addressof(live->value()));
     if (!result.has_value()) return write.erase(RemovalCause::kErased);
-    const EntrySpec spec = write.spec_for(key, *result, nullptr);
-    write.read_clock(spec.life);
+    const bool keeps = keeps_deadline && live != nullptr;
+    // Counted from the same reading of the clock, this ends when the old did.
+    const Duration rest =
+        keeps ? until(write.context().now, live->fixed_deadline()) : Duration();
+    const EntrySpec spec = write.spec_for(key, *result, keeps ? &rest : ttl);
+    if (!keeps) write.read_clock(spec.life);
     if (!write.store(spec, key, std::as_const(*result))) return;
     write.finish();
     store.note_put();
   });
   return result;
+}
+
+template <class S, class Q>
+bool set_ttl(S& store, const Q& key, Duration ttl) {
+  return write_key(store, key, [&](Write<S>& write) {
+    auto* live = write.open(key, ttl);
+    if (live == nullptr) return false;
+    if (ttl.is_forever() && !live->has_timer()) return true;
+    if (write.context().now == kNoTime) {
+      store.lifetimes().prepare(ttl);
+      write.read_clock(ttl);
+    }
+    write.segment().add_timer(write.old().id);
+    Lifetimes::restart(*live, ttl, write.context().now);
+    store.evictor().note_deadline(write.segment(), write.old().id);
+    return true;
+  });
 }
 
 // Removes the key's entry; with `only`, just if it is that one. Returns whether
@@ -76,6 +101,27 @@ bool erase(S& store, const Q& key, const Node* only = nullptr) {
     write.erase(RemovalCause::kErased);
     return live != nullptr;
   });
+}
+
+// Leaves everything as it is, a load in flight included, unless it erases.
+template <class S, class Q, class F>
+bool erase_matching(S& store, const Q& key, F& matches) {
+  return write_key(store, key, [&](Write<S>& write) {
+    const auto* live = write.open(key);
+    if (live == nullptr || !matches(live->value())) return false;
+    write.erase(RemovalCause::kErased);
+    return true;
+  });
+}
+
+template <class S, class Q>
+Handle<typename S::Value> take(S& store, const Q& key) {
+  Handle<typename S::Value> taken;
+  write_key(store, key, [&](Write<S>& write) {
+    if (auto* live = write.open(key)) taken = live->pin();
+    write.erase(RemovalCause::kErased);
+  });
+  return taken;
 }
 
 }  // namespace shardcache::internal

@@ -9,6 +9,7 @@
 #include "shardcache/internal/calls/reads.h"
 #include "shardcache/internal/calls/store.h"
 #include "shardcache/internal/calls/walks.h"
+#include "shardcache/internal/calls/write.h"
 #include "shardcache/internal/storage/entry.h"
 
 namespace shardcache::internal {

@@ -25,7 +25,7 @@ class ExactOrder final : public Order {
       return;
     }
     node.update_mark(kInPlace);
-    if (NodeList::newer_than(node) != kNoNode) {
+    if (!list_.is_newest(pages, node)) {
       list_.move_to_newest(pages, pages.id_of(node));
     }
     relinking_.store(false, kRelease);
@@ -39,11 +39,16 @@ class ExactOrder final : public Order {
   Victim victim(PageTable pages, const Node* keep,
                 Generation now) noexcept override;
   Generation oldest() const noexcept override { return 0; }
-  void list(PageTable pages, size_t limit,
-            std::vector<NodeId>& out) const override;
-  NodeList& drain(PageTable pages) noexcept override;
 
  private:
+  void list_queued(PageTable pages, size_t limit,
+                   std::vector<NodeId>& out) const override;
+  void list_oldest_queued(PageTable pages, size_t wanted, size_t limit,
+                          Generation now,
+                          std::vector<NodeId>& out) const override;
+  NodeList& drain_queued(PageTable pages) noexcept override;
+  NodeList& oldest_queue() noexcept override { return list_; }
+
   static constexpr uint8_t kInPlace = 0;
   static constexpr uint8_t kOwedMove = 1;
 

@@ -3,6 +3,8 @@
 #ifndef SHARDCACHE_INTERNAL_EVICTION_MARKS_H_
 #define SHARDCACHE_INTERNAL_EVICTION_MARKS_H_
 
+#include <algorithm>
+#include <cstddef>
 #include <cstdint>
 #include <limits>
 
@@ -57,6 +59,20 @@ class Stamps {
   constexpr Generation age(uint8_t mark, Generation now) const noexcept {
     if (kind_ == OrderKind::kExact) return 0;
     return static_cast<uint8_t>(last_of(now) - mark) >> shift_;
+  }
+
+  // How soon an entry should go, from 0 to kRanks - 1: its age, and for
+  // kAdaptive kUnprovenPenalty more if it has not been used since it arrived.
+  static constexpr size_t kUnprovenPenalty = 32;
+  static constexpr size_t kRanks = 64 + kUnprovenPenalty;
+  constexpr size_t rank(uint8_t mark, Generation now) const noexcept {
+    const Generation old = age(mark, now);
+    if (kind_ != OrderKind::kAdaptive) {
+      return static_cast<size_t>(std::min(old, kOldestAge));
+    }
+    const bool is_proven =
+        (mark & (adaptive_mark::kMain | adaptive_mark::kUsed)) != 0;
+    return static_cast<size_t>(old) + (is_proven ? 0 : kUnprovenPenalty);
   }
 
   // Keeps the flags.

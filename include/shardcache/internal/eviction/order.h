@@ -52,12 +52,45 @@ class Order {
   // Only asked of an order that has entries.
   virtual Generation oldest() const noexcept = 0;
 
+  // As victim(), but never a pinned entry. Those that it meets are parked in a
+  // list of their own, so that the next call does not meet them again. It may
+  // return no node while there is one, if many are pinned.
+  Victim unpinned_victim(PageTable pages, const Node* keep,
+                         Generation now) noexcept;
+  // As victim(), also among the parked entries.
+  Victim any_victim(PageTable pages, const Node* keep, Generation now) noexcept;
+
   // Appends up to `limit` nodes, from the newest end.
-  virtual void list(PageTable pages, size_t limit,
-                    std::vector<NodeId>& out) const = 0;
+  void list(PageTable pages, size_t limit, std::vector<NodeId>& out) const;
+  // Appends nodes from the old end, until `wanted` of them have not been used
+  // since they were queued there, or there are `limit` in all.
+  void list_oldest(PageTable pages, size_t wanted, size_t limit, Generation now,
+                   std::vector<NodeId>& out) const;
   // Joins all nodes into one list, the oldest first, in a time that does not
   // depend on how many there are. The order is then only fit to be destroyed.
-  virtual NodeList& drain(PageTable pages) noexcept = 0;
+  NodeList& drain(PageTable pages) noexcept;
+
+ private:
+  // These three leave out the parked nodes.
+  virtual void list_queued(PageTable pages, size_t limit,
+                           std::vector<NodeId>& out) const = 0;
+  virtual void list_oldest_queued(PageTable pages, size_t wanted, size_t limit,
+                                  Generation now,
+                                  std::vector<NodeId>& out) const = 0;
+  virtual NodeList& drain_queued(PageTable pages) noexcept = 0;
+
+  // A victim is about to be parked.
+  virtual void note_parking(Node& /*node*/) noexcept {}
+  // The queue at whose old end a parked node comes back.
+  virtual NodeList& oldest_queue() noexcept = 0;
+
+  // Looks at a few parked nodes, and brings back those that have lost their
+  // last Handle.
+  void unpark(PageTable pages, int steps) noexcept;
+
+  // They leave it as they would leave a queue, since a node does not need to
+  // know which list it is in.
+  NodeList parked_;
 };
 
 }  // namespace shardcache::internal

@@ -33,9 +33,9 @@ class Lifetimes {
   // Checks the rules.
   explicit Lifetimes(Rules rules);
 
-  // Gives every entry that can expire a Refresh part, in which its failed loads
-  // are counted. Called before any other use.
-  void track_failures() noexcept { timer_parts_ |= Refresh::kBit; }
+  // Gives every entry a Refresh part, in which its failed loads are counted.
+  // Called before any other use.
+  void track_failures() noexcept { common_parts_ |= Refresh::kBit; }
 
   Tick now() const;
   bool is_timed() const noexcept { return timed_.load(kRelaxed); }
@@ -72,31 +72,43 @@ class Lifetimes {
   }
   // The parts that an entry with this lifetime needs.
   Layout prepare(Duration life) noexcept {
-    if (life.is_forever()) {
-      return (common_parts_ & Timer::kBit) != 0 ? timer_parts_ : common_parts_;
-    }
+    if (life.is_forever()) return common_parts_;
     if (!timed_.load(kRelaxed)) timed_.store(true, kRelaxed);
-    return timer_parts_;
+    return common_parts_ | Timer::kBit;
   }
 
   // Sets the times of an entry that is about to be stored.
   void start(Node& node, Duration life, Tick now) const noexcept {
-    if (ABSL_PREDICT_TRUE(timer_parts_ == Timer::kBit)) {
+    if (ABSL_PREDICT_TRUE(common_parts_ == 0)) {
       node.part<Timer>().deadline.store(after(now, life), kRelaxed);
     } else {
       start_all(node, life, now);
     }
   }
+  // Replaces the lifetime of an entry that has a timer, under the exclusive
+  // lock. It is no use of the entry, so expire_after_access runs on.
+  static void restart(Node& node, Duration life, Tick now) noexcept {
+    const Tick deadline = after(now, std::max(life, Duration()));
+    if (node.has<Slide>()) {
+      node.part<Slide>().limit = deadline;
+    } else {
+      node.timer().deadline.store(deadline, kRelaxed);
+    }
+  }
   // Records a use of a live entry that has a Slide.
   // Time moves a tick at once, so most hits on a hot entry write nothing.
   void slide(Node& node, Tick now) const noexcept {
-    const Tick wanted = std::min(node.part<Slide>().limit,
-                                 after(now, rules_.expire_after_access));
+    const Tick wanted = after(now, rules_.expire_after_access);
     Atomic<Tick>& deadline = node.part<Timer>().deadline;
     Tick present = deadline.load(kRelaxed);
     while (present < wanted &&
            !deadline.compare_exchange_weak(present, wanted, kRelaxed)) {
     }
+  }
+  // By the precise clock, which is read only for an entry that will expire.
+  Duration time_left(const Node& node) const {
+    const Tick deadline = node.deadline();
+    return deadline == kNever ? Duration::forever() : until(now(), deadline);
   }
   // Whether an entry is live, or expired and still to be served as stale.
   bool is_kept(const Node& node, Tick now) const noexcept {
@@ -112,8 +124,7 @@ class Lifetimes {
   Duration jittered(Duration length, uint32_t hash) const noexcept;
 
   const Rules rules_;
-  const Layout common_parts_;
-  Layout timer_parts_ = common_parts_ | Timer::kBit;  // Of entries that expire.
+  Layout common_parts_;  // Those that every entry has.
   const bool uses_coarse_clock_;
   // Relaxed: set before a timed entry is stored, under that shard's lock or
   // ahead of it, so the lock orders it before whoever meets the entry.

@@ -30,14 +30,10 @@ class AdaptiveTrim {
   void choose(Amount to_evict) noexcept;
 
  private:
-  // An entry that has not been used since it arrived ranks as this much older.
-  static constexpr size_t kUnprovenPenalty = 32;
-  static constexpr size_t kRanks = 64 + kUnprovenPenalty;
-
   size_t rank_of(const Node& node) const noexcept;
 
   Evictor& evictor_;
-  std::array<double, kRanks> weights_{};
+  std::array<double, Stamps::kRanks> weights_{};
   // Higher ranks go. Of this one, the entries go whose hashes are below
   // hash_limit_, which takes an equal share from each shard.
   size_t cutoff_ = 0;

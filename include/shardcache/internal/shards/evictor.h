@@ -3,6 +3,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <memory>
 
 #include "absl/base/optimization.h"
 #include "shardcache/duration.h"
@@ -15,6 +16,7 @@
 #include "shardcache/internal/shards/segment.h"
 #include "shardcache/internal/shards/write_context.h"
 #include "shardcache/internal/storage/node.h"
+#include "shardcache/internal/storage/pinned_weight.h"
 #include "shardcache/options.h"
 
 namespace shardcache::internal {
@@ -26,12 +28,16 @@ struct EvictionPass {
   // The entry that the call stored, or null for a trim. Only compared, as it
   // may be gone.
   const Node* keep = nullptr;
+  size_t keep_weight = 0;
   // How many more visits may find a shard younger than it reported, before any
   // victim will do.
   int64_t retries_left = 40;
   // Otherwise the pass ends, with weight still to evict, when nothing has
   // expired.
   bool takes_live = true;
+  // Otherwise it ends in the same way when only pinned entries are left.
+  bool takes_pinned = false;
+  bool has_only_pinned_left = false;
 
   // The shard to visit, and how many there were when it was chosen.
   size_t shard = 0;
@@ -39,14 +45,21 @@ struct EvictionPass {
   bool seeks_expired = false;
 };
 
+// The options that eviction depends on.
+struct EvictionRules {
+  size_t capacity = 0;
+  Duration keep_stale_for;
+  bool has_sliding_expiry = false;
+  bool keep_pinned = false;
+};
+
 // Makes all changes to segments, and keeps their sum within the budget: it
 // decides when an entry has to go, and from which shard. It takes no shard's
 // lock; the caller holds that of the segment it passes, exclusively.
 class Evictor {
  public:
-  // `grace` is the option keep_stale_for. The shards' summary is still to be
-  // given.
-  Evictor(size_t capacity, size_t shards, OrderKind kind, Duration grace);
+  // The shards' summary is still to be given.
+  Evictor(const EvictionRules& rules, size_t shards, OrderKind kind);
 
   // Called while no shard is in use. `summary` outlives this. A shard that has
   // `crowded_size` entries asks for more shards.
@@ -87,6 +100,12 @@ class Evictor {
     return weight <= limit && limit != 0;
   }
 
+  // Null unless pinned entries are kept.
+  const PinnedWeight* pins() const noexcept { return pins_.get(); }
+  // Whether `weight` fits beside the pinned entries other than `replaced`,
+  // which may be null. Requires pins().
+  bool fits_beside_pins(size_t weight, const Node* replaced) const noexcept;
+
   // Follows Segment::reserve(). Evicts from this segment while its entries are
   // among the oldest, and leaves the rest in context.weight_to_evict.
   void store(Segment& segment, NodeId old, NodeId fresh,
@@ -113,13 +132,20 @@ class Evictor {
   // more may have to go.
   bool evict_if_over(Segment& segment, NodeId victim, size_t target,
                      WriteContext& context) noexcept;
+  // Evicts an entry with this hash, pinned or not, if the total is over the
+  // limit. It is the last resort of the write that stored `fresh`.
+  void evict_own(Segment& segment, uint32_t hash, const Node* fresh,
+                 WriteContext& context) noexcept;
   // Follows a change in the number of its entries.
   void report_size(Segment& segment) noexcept;
 
  private:
   void record_hit(const Segment& segment, Node& node, uint64_t count) noexcept;
   NodeId find_expired(Segment& segment, WriteContext& context) noexcept;
-  Victim find_oldest(Segment& segment, const Node* keep) noexcept;
+  bool may_scan(const WriteContext& context) const noexcept;
+  Victim find_oldest(Segment& segment, const Node* keep,
+                     bool takes_pinned = false) noexcept;
+  void check_unpinned_left(EvictionPass& pass) noexcept;
   NodeId find_local_victim(Segment& segment, const Node& fresh,
                            WriteContext& context) noexcept;
   bool expire(Segment& segment, int steps, WriteContext& context) noexcept;
@@ -129,7 +155,9 @@ class Evictor {
   void refund_since(Segment& segment, Amount before) noexcept;
 
   GenerationClock clock_;
-  const Duration grace_;
+  const Duration keep_stale_for_;
+  const bool has_sliding_expiry_;
+  const std::unique_ptr<PinnedWeight> pins_;
   // Its release store shows a new set of shards to choose_shard().
   Atomic<ShardSummary*> summary_{nullptr};
   Atomic<size_t> crowded_size_{SIZE_MAX};  // Relaxed: only a hint.

@@ -18,9 +18,17 @@ namespace shardcache::internal {
 // meets each key once however the shard changes in between.
 class Listing {
  public:
-  // With a `limit`, the first batch may be just that many of the newest
-  // entries.
-  explicit Listing(size_t limit = SIZE_MAX) noexcept : limit_(limit) {}
+  enum class From : uint8_t { kNewest, kOldest };
+
+  // A wanted entry: its position among the wanted, and Stamps::rank() or its
+  // age, by which shards can be compared.
+  struct Ranked {
+    uint32_t position;
+    uint8_t rank;
+  };
+
+  // With a `limit`, the first batch may be just about that many entries.
+  Listing(From from, size_t limit) noexcept : from_(from), limit_(limit) {}
 
   // Calls take(id) for each entry of the next batch, which returns whether the
   // entry is wanted. Returns whether there are more. Needs the exclusive lock,
@@ -30,9 +38,8 @@ class Listing {
   // Whether the limit left entries out.
   bool is_partial() const noexcept { return is_partial_; }
 
-  // The positions of the wanted entries among the wanted, newest first. Needs
-  // no lock.
-  std::vector<uint32_t> newest_first() const;
+  // The wanted entries, from the end that was asked for. Needs no lock.
+  std::vector<Ranked> in_order() const;
 
  private:
   static constexpr uint32_t kUnwanted = UINT32_MAX;
@@ -41,11 +48,12 @@ class Listing {
     NodeId id;
     NodeId older;
     uint32_t position;
-    uint8_t age;
+    uint8_t rank;
   };
 
   std::vector<uint32_t> follow_links() const;
 
+  const From from_;
   const size_t limit_;
   std::vector<Record> records_;
   uint32_t wanted_ = 0;

@@ -86,6 +86,9 @@ class Segment {
     if (old == kNoNode) index_.reserve(hash);
     if ((layout & Timer::kBit) != 0) timers_.reserve(fresh);
   }
+  // Slab::readmit() and reserve() in one. If it throws, the node is still
+  // retired.
+  NodeId readmit(NodeId old, Node& retired, uint32_t hash);
   // Makes `fresh` resident in place of `old`, which may be kNoNode. The caller
   // then frees or retires `old`.
   void store(NodeId old, NodeId fresh, Generation now) noexcept;
@@ -121,15 +124,20 @@ class Segment {
   void note_deadline(NodeId id, Tick deadline) noexcept {
     timers_.add(id, deadline);
   }
+  // Gives an entry a timer if it has none. If it throws, nothing has changed.
+  void add_timer(NodeId id);
   // See Timers and Order.
   NodeId find_due(Tick time, int& steps) noexcept {
     return timers_.find_due(slab_, time, steps);
   }
   Victim victim(const Node* keep, Generation now) noexcept;
+  Victim unpinned_victim(const Node* keep, Generation now) noexcept;
+  Victim any_victim(const Node* keep, Generation now) noexcept;
   Generation oldest() const noexcept {
     return size() == 0 ? kNoEntries : order_->oldest();
   }
   std::vector<NodeId> list(size_t limit = SIZE_MAX);
+  std::vector<NodeId> list_oldest(size_t wanted, size_t limit, Generation now);
 
   GenerationClock::Backlog& backlog() noexcept { return backlog_; }
 

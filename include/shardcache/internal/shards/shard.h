@@ -81,6 +81,7 @@ class WriteLock {
     if (shard_ != nullptr) std::exchange(shard_, nullptr)->mutex_.unlock();
   }
 
+  bool is_held() const noexcept { return shard_ != nullptr; }
   Segment& segment() const noexcept { return shard_->segment_; }
 
  private:

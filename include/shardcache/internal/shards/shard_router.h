@@ -61,6 +61,9 @@ class ShardRouter {
     auto begin() const noexcept { return shards_->begin(); }
     auto end() const noexcept { return shards_->end(); }
     size_t size() const noexcept { return shards_->size(); }
+    Shard<Mutex>& operator[](size_t number) const noexcept {
+      return (*shards_)[number];
+    }
 
    private:
     ShardRouter& router_;
@@ -157,7 +160,9 @@ void ShardRouter<Mutex>::grow(Rehash rehash, Removals& removals) noexcept {
   const size_t largest = newest_->summary.largest_size();
   // The request may have been made of shards that are gone.
   if (largest < plan_.crowded_size(shards)) return;
-  if (walks_ == 0) capture([&] { replace_shards(rehash, removals); });
+  // The next insert asks again.
+  if (walks_ != 0) return;
+  capture([&] { replace_shards(rehash, removals); });
   if (count() == shards) evictor_.set_crowded_size(largest + largest / 8);
 }
 

@@ -1,6 +1,7 @@
 #ifndef SHARDCACHE_INTERNAL_SHARDS_SHARD_SET_H_
 #define SHARDCACHE_INTERNAL_SHARDS_SHARD_SET_H_
 
+#include <algorithm>
 #include <climits>
 #include <cstddef>
 #include <cstdint>
@@ -27,9 +28,9 @@ class ShardSet {
  public:
   using All = typename ShardRouter<Mutex>::All;
 
-  ShardSet(size_t capacity, const ShardPlan& plan, Duration grace)
-      : evictor_(capacity, plan.first_count(),
-                 plan.order_kind(plan.first_count()), grace),
+  ShardSet(const EvictionRules& rules, const ShardPlan& plan)
+      : evictor_(rules, plan.first_count(),
+                 plan.order_kind(plan.first_count())),
         router_(plan, evictor_),
         is_adaptive_(plan.order_kind(1) == OrderKind::kAdaptive) {}
 
@@ -38,7 +39,11 @@ class ShardSet {
 
   // Evicts from any shard what storing `fresh` in the shard of `hash` could not
   // evict there.
-  void evict_excess(uint64_t hash, const Node* fresh, WriteContext& context);
+  void evict_excess(uint64_t hash, const Node* fresh, size_t weight,
+                    WriteContext& context);
+
+  // Evicts expired entries, and no others, until `weight` more would fit.
+  void evict_expired_for(size_t weight, WriteContext& context);
 
   void trim_to(size_t weight, WriteContext& context);
   void set_capacity(size_t capacity, WriteContext& context);
@@ -70,11 +75,28 @@ class ShardSet {
 
 template <class Mutex>
 void ShardSet<Mutex>::evict_excess(uint64_t hash, const Node* fresh,
-                                   WriteContext& context) {
+                                   size_t weight, WriteContext& context) {
   EvictionPass pass;
   pass.keep = fresh;
+  pass.keep_weight = weight;
   pass.shard = shard_of(hash, router_.count());
   evict(pass, context);
+  if (pass.has_only_pinned_left) {
+    evictor_.evict_own(router_.lock(hash).segment(), node_hash(hash), fresh,
+                       context);
+  }
+}
+
+template <class Mutex>
+void ShardSet<Mutex>::evict_expired_for(size_t weight, WriteContext& context) {
+  const size_t limit = evictor_.budget().limit();
+  if (weight > limit) return;
+  EvictionPass pass;
+  pass.target = limit - weight;
+  pass.takes_live = false;
+  context.weight_to_evict = weight;
+  evict(pass, context);
+  context.weight_to_evict = 0;
 }
 
 template <class Mutex>
@@ -103,6 +125,15 @@ void ShardSet<Mutex>::set_capacity(size_t capacity, WriteContext& context) {
   // Weightless entries go too.
   if (capacity == 0) empty_all(RemovalCause::kEvicted, context);
   trim_to(SIZE_MAX, context);
+  if (evictor_.pins() != nullptr) {
+    // The capacity comes before the pins.
+    EvictionPass pinned;
+    pinned.takes_pinned = true;
+    const size_t total = evictor_.pins()->total();
+    context.weight_to_evict = std::max<Amount>(
+        context.weight_to_evict, total - std::min(total, capacity));
+    evict(pinned, context);
+  }
   evictor_.budget().confirm_limit();
 }
 

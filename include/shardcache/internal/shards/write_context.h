@@ -21,13 +21,16 @@ struct WriteContext {
   size_t evictions = 0;
   size_t expirations = 0;
   // How many more spans of timers it may scan without finding an expired entry.
-  // After that it evicts a live one, which bounds its time.
-  int timer_scans_left = 1024;
+  // See Evictor::may_scan() for what happens then.
+  static constexpr int kTimerScans = 4096;
+  int timer_scans_left = kTimerScans;
   // Whether entries need neither a destructor nor a report, so that one without
   // a handle can be freed under the lock.
   bool frees_at_once = false;
   // A shard has so many entries that the cache should have more shards.
   bool wants_more_shards = false;
+  // The entry that the call stored had to go again, as all others were pinned.
+  bool lost_to_pins = false;
 };
 
 }  // namespace shardcache::internal

@@ -70,8 +70,7 @@ class Chunk {
 
   // Prepares one of this chunk's nodes for of() and free_place().
   void retire(Node& node) const noexcept {
-    node.set_chunk_offset(static_cast<uint32_t>(
-        reinterpret_cast<char*>(&node) - reinterpret_cast<const char*>(this)));
+    node.set_chunk_offset(offset_of(node));
   }
   static Chunk& of(const Node& retired) noexcept {
     return *reinterpret_cast<Chunk*>(
@@ -97,6 +96,17 @@ class Chunk {
   std::string* find_key_string(const Node& node) const noexcept;
   void clear_key_string(const Node& node) const noexcept;
 
+  // Gives a resident node that has no timer a SideTimer. The first call
+  // allocates them for the whole chunk.
+  void add_side_timer(Node& node);
+  SideTimer& side_timer(const Node& node) const noexcept {
+    return side_timers_.load(kAcquire)[place_of(node)];
+  }
+
+  bool returns_places_to(const FreedPlaces& freed) const noexcept {
+    return freed_ == &freed;
+  }
+
   // Under AddressSanitizer, these make a use of a free place an error. The Node
   // itself stays readable, since free places are linked and scanned.
   void poison(Node& node) const noexcept;
@@ -106,6 +116,16 @@ class Chunk {
   Chunk() = default;
   ~Chunk() = default;
 
+  uint32_t offset_of(const Node& node) const noexcept {
+    return static_cast<uint32_t>(reinterpret_cast<const char*>(&node) -
+                                 reinterpret_cast<const char*>(this));
+  }
+  size_t place_of(const Node& node) const noexcept {
+    return static_cast<size_t>(reinterpret_cast<const char*>(&node) - first_) /
+           stride_;
+  }
+  template <class T>
+  void make_array(Atomic<T*>& array);
   void count_orphans(size_t change) noexcept;
 
   FreedPlaces* freed_ = nullptr;
@@ -115,8 +135,10 @@ class Chunk {
   uint32_t places_ = 0;
   SizeClass size_class_ = 0;
   uint32_t page_ = 0;
-  // Set once, by a release that pairs with the acquire of each user.
+  // These have an element for each place. They are set once, by a release that
+  // pairs with the acquire of each user.
   Atomic<std::string*> key_strings_{nullptr};
+  Atomic<SideTimer*> side_timers_{nullptr};
   // What orphan() added less the places freed since the slab closed, in either
   // order. Each update releases to the one that reaches zero and frees.
   Atomic<size_t> orphans_{0};

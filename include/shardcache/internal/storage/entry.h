@@ -10,6 +10,7 @@
 #include <type_traits>
 #include <utility>
 
+#include "absl/base/optimization.h"
 #include "shardcache/handle.h"
 #include "shardcache/internal/storage/chunk.h"
 #include "shardcache/internal/storage/node.h"
@@ -35,10 +36,15 @@ class Entry : public Node {
       !std::is_trivially_destructible_v<StoredKey> ||
       !std::is_trivially_destructible_v<V>;
 
+  // See NodeType.
+  static constexpr size_t size() noexcept {
+    return round_up(key_offset() + sizeof(StoredKey), alignof(Node));
+  }
+  static constexpr size_t alignment() noexcept {
+    return std::max({alignof(Node), alignof(StoredKey), alignof(V)});
+  }
   static NodeType type() noexcept {
-    NodeType described{
-        round_up(key_offset() + sizeof(StoredKey), alignof(Node)),
-        std::max({alignof(Node), alignof(StoredKey), alignof(V)}), nullptr};
+    NodeType described{size(), alignment(), nullptr};
     if constexpr (std::is_nothrow_move_constructible_v<StoredKey> &&
                   std::is_nothrow_move_constructible_v<V>) {
       described.relocate = &relocate;
@@ -51,18 +57,27 @@ class Entry : public Node {
     constexpr size_t kEnd = key_offset() + sizeof(StoredKey);
     const size_t words =
         (round_up(kEnd + key_bytes, 8) - round_up(kEnd, 8)) / 8;
-    return layout | static_cast<SizeClass>(words << kLayoutBits);
+    return layout | static_cast<SizeClass>(words << kPartBits);
   }
 
   // The key and the value are still to be built.
   Entry(uint32_t hash, Layout layout) noexcept : Node(hash, layout) {}
 
   // If it throws, neither is left to destroy.
-  template <class KeyArg, class... ValueArgs>
-  void construct(KeyArg&& new_key, ValueArgs&&... new_value) {
-    std::unique_ptr<StoredKey, DestroyKey> built(
-        ::new (at(key_offset())) StoredKey(std::forward<KeyArg>(new_key)));
-    ::new (at(value_offset())) V(std::forward<ValueArgs>(new_value)...);
+  template <class KeyArg, class ValueArg>
+  void construct(KeyArg&& new_key, ValueArg&& new_value) {
+    construct_key(std::forward<KeyArg>(new_key));
+    construct_value(std::forward<ValueArg>(new_value));
+  }
+  // The two halves of construct(). If the second throws, it destroys the key.
+  template <class KeyArg>
+  void construct_key(KeyArg&& new_key) {
+    ::new (at(key_offset())) StoredKey(std::forward<KeyArg>(new_key));
+  }
+  template <class... Args>
+  void construct_value(Args&&... args) {
+    std::unique_ptr<StoredKey, DestroyKey> built(std::addressof(stored_key()));
+    ::new (at(value_offset())) V(std::forward<Args>(args)...);
     static_cast<void>(built.release());
   }
 
@@ -70,10 +85,16 @@ class Entry : public Node {
   const V& value() const noexcept {
     return *std::launder(static_cast<const V*>(at(value_offset())));
   }
-  // See Node for when this is allowed.
-  void overwrite(const V& new_value) noexcept {
+  // See Node for when this is allowed. A key such as a std::string_view is
+  // replaced too, as its caller may keep only the new one's bytes alive.
+  template <class KeyArg>
+  void overwrite(const KeyArg& new_key, const V& new_value) noexcept {
     static_assert(std::is_trivially_copyable_v<V>);
     std::memcpy(at(value_offset()), std::addressof(new_value), sizeof(V));
+    if constexpr (std::is_same_v<KeyArg, StoredKey> &&
+                  std::is_trivially_copyable_v<KeyArg>) {
+      std::memcpy(at(key_offset()), std::addressof(new_key), sizeof(KeyArg));
+    }
   }
 
   // Drops one reference to the Entry that `node` is.
@@ -92,8 +113,10 @@ class Entry : public Node {
   }
   // Requires the shard's lock or a reference.
   Handle<V> pin() noexcept {
-    add_reference();
-    return Handle<V>(std::addressof(value()), this, &release);
+    const bool counts_pins = (add_reference() & Pins::kBit) != 0;
+    if (ABSL_PREDICT_FALSE(counts_pins)) add_pin();
+    return Handle<V>(std::addressof(value()), this,
+                     counts_pins ? &unpin : &release);
   }
 
  private:
@@ -115,6 +138,11 @@ class Entry : public Node {
     return *std::launder(static_cast<StoredKey*>(at(key_offset())));
   }
 
+  static void unpin(Node* node) noexcept {
+    node->drop_pin();
+    release(node);
+  }
+
   static void destroy(Node* node) noexcept {
     auto* entry = static_cast<Entry*>(node);
     entry->value().~V();
@@ -124,7 +152,7 @@ class Entry : public Node {
 
   static void relocate(Node& from, void* to) noexcept {
     auto& old = static_cast<Entry&>(from);
-    auto* fresh = ::new (to) Entry(old.hash(), old.layout());
+    auto* fresh = ::new (to) Entry(old.hash(), old.parts_for_copy());
     fresh->copy_state_from(old);
     fresh->construct(std::move(old.stored_key()),
                      std::move(const_cast<V&>(old.value())));

@@ -29,11 +29,12 @@ struct ObjectKeys {
     return eq(entry.key(), key);
   }
 
-  static SizeClass size_class(Layout layout, const K& /*key*/) noexcept {
+  // With `lasting`, of_retired() will work on the entry.
+  static SizeClass size_class(Layout layout, const K& /*key*/,
+                              bool /*lasting*/) noexcept {
     return layout;
   }
-  // What Entry::construct() is to be given for the entry `id`. With `lasting`,
-  // of_retired() will work on it.
+  // What Entry::construct() is to be given for the entry `id`.
   template <class KeyArg>
   static KeyArg&& prepare(Slab& /*slab*/, NodeId /*id*/, KeyArg&& key,
                           bool /*lasting*/) noexcept {
@@ -68,14 +69,17 @@ struct TextKeys {
     }
   }
 
-  static SizeClass size_class(Layout layout, std::string_view key) noexcept {
-    return StoredEntry::size_class(layout, TextKey::trailing_bytes(key));
+  static SizeClass size_class(Layout layout, std::string_view key,
+                              bool lasting) noexcept {
+    return StoredEntry::size_class(
+        layout, TextKey::trailing_bytes(key.size(), lasting));
   }
   template <class KeyArg>
-  static std::string_view prepare(Slab& slab, NodeId id, KeyArg&& key,
-                                  bool lasting) {
-    if (!lasting && key.size() <= TextKey::kLongest) return key;
-    return slab.key_string(id) = std::forward<KeyArg>(key);
+  static TextKey::Source prepare(Slab& slab, NodeId id, KeyArg&& key,
+                                 bool lasting) {
+    const bool is_view = TextKey::is_view(key.size(), lasting);
+    if (!lasting && !is_view) return {key, false};
+    return {slab.key_string(id) = std::forward<KeyArg>(key), is_view};
   }
 
   static std::string of(const StoredEntry& entry) {

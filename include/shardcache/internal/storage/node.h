@@ -4,6 +4,7 @@
 #ifndef SHARDCACHE_INTERNAL_STORAGE_NODE_H_
 #define SHARDCACHE_INTERNAL_STORAGE_NODE_H_
 
+#include <algorithm>
 #include <cstddef>
 #include <cstdint>
 #include <cstring>
@@ -12,6 +13,7 @@
 #include "absl/base/optimization.h"
 #include "shardcache/internal/base/errors.h"
 #include "shardcache/internal/base/tick.h"
+#include "shardcache/internal/storage/parts.h"
 #include "shardcache/internal/sync/primitives.h"
 
 namespace shardcache::internal {
@@ -23,42 +25,6 @@ inline constexpr NodeId kNoNode = 0;
 struct alignas(8) Links {
   NodeId older = kNoNode;
   NodeId newer = kNoNode;
-};
-
-// An entry's optional parts lie in front of its Node, so an entry pays only for
-// those that it has. A Layout has a bit for each.
-using Layout = uint32_t;
-inline constexpr int kLayoutBits = 4;
-
-struct Timer {
-  static constexpr Layout kBit = 1;
-  // Relaxed: readers only move it later, under the shared lock, and the
-  // exclusive lock orders them before a writer acts on it.
-  Atomic<Tick> deadline{kNever};
-};
-
-// Comes with a Timer whose deadline moves later with each use.
-struct Slide {
-  static constexpr Layout kBit = 2;
-  // The deadline slides no further. Written under the exclusive lock.
-  Tick limit = kNever;
-};
-
-// Left out for a weight of 1.
-struct Weight {
-  static constexpr Layout kBit = 4;
-  size_t value = 1;
-};
-
-// The release on clearing `requested` pairs with the next claim's acquire on
-// setting it. The other two are relaxed: a failed load writes them before it
-// leaves the shard, whose lock orders them before the next load. After a
-// failure, `due` is the end of the back-off, also past the deadline.
-struct Refresh {
-  static constexpr Layout kBit = 8;
-  Atomic<Tick> due{kNever};
-  Atomic<uint32_t> failures{0};
-  Atomic<bool> requested{false};
 };
 
 // An entry is in one of these states:
@@ -87,7 +53,8 @@ class Node : public Links {
 
   // The low bits of the key's hash. Not valid once the node is retired.
   uint32_t hash() const noexcept {
-    return uint32_t{hash_high_} << 16 | hash_low_;
+    return ABSL_PREDICT_FALSE(has<SideTimer>()) ? side_timer().hash
+                                                : hash_field();
   }
 
   // The Order's note on this entry; once retired, the RemovalCause. Relaxed:
@@ -101,10 +68,13 @@ class Node : public Links {
   }
 
   // Relaxed: the caller's lock or reference already keeps the entry alive.
-  void add_reference() noexcept {
-    if (state_.fetch_add(kReference, kRelaxed) >= kTooManyReferences) {
-      die("shardcache: more than 130 million handles to one entry");
+  // Returns the layout.
+  Layout add_reference() noexcept {
+    const uint32_t state = state_.fetch_add(kReference, kRelaxed);
+    if (state >= kTooManyReferences) {
+      die("shardcache: more than 32 million handles to one entry");
     }
+    return state & (kResident - 1);
   }
   // Returns true for the last one. Releases this holder's reads to whoever
   // acquires here or in is_unshared(), and then destroys or overwrites.
@@ -115,19 +85,33 @@ class Node : public Links {
     return state_.load(kAcquire) < 2 * kReference;
   }
 
+  // A Handle to an entry that has Pins calls these, beside holding a reference.
+  void add_pin() noexcept;
+  void drop_pin() noexcept;
+  // Whether eviction must pass over the entry. Under the exclusive lock, a
+  // false result stays so.
+  bool is_pinned() const noexcept {
+    return has<Pins>() && part<Pins>().state.load(kAcquire) >= Pins::kOneHandle;
+  }
+
   // Relaxed: this bit is read and written under the shard's exclusive lock.
   bool is_resident() const noexcept {
     return (state_.load(kRelaxed) & kResident) != 0;
   }
   // No other thread has a reference yet.
   void set_resident() noexcept {
-    state_.store(state_.load(kRelaxed) | kResident, kRelaxed);
+    const uint32_t state = state_.load(kRelaxed);
+    state_.store(state | kResident, kRelaxed);
+    if (ABSL_PREDICT_FALSE((state & Pins::kBit) != 0)) count_pins(true);
   }
   void clear_resident() noexcept {
+    const uint32_t state = state_.load(kAcquire);
     // With no other reference nobody can race, which spares an atomic update.
-    if (const uint32_t state = state_.load(kAcquire); state < 2 * kReference) {
+    if (ABSL_PREDICT_TRUE(state < 2 * kReference &&
+                          (state & Pins::kBit) == 0)) {
       state_.store(state & ~kResident, kRelaxed);
     } else {
+      if ((state & Pins::kBit) != 0) count_pins(false);
       state_.fetch_and(~kResident, kRelaxed);
     }
   }
@@ -135,7 +119,9 @@ class Node : public Links {
   // A retired node keeps its distance from the start of its chunk in place of
   // the hash, so that it can be freed without its shard.
   void set_chunk_offset(uint32_t bytes) noexcept { set_hash_field(bytes); }
-  uint32_t chunk_offset() const noexcept { return hash(); }
+  uint32_t chunk_offset() const noexcept { return hash_field(); }
+  // Takes the node back from retirement.
+  void restore_hash(uint32_t hash) noexcept { set_hash_field(hash); }
 
   // A retired node's links hold a pointer to the next in a chain.
   Node* next_retired() const noexcept {
@@ -149,7 +135,8 @@ class Node : public Links {
                 sizeof next);
   }
 
-  // Relaxed: these bits never change.
+  // Relaxed: these bits never change, except that the exclusive lock's holder
+  // may add a SideTimer.
   Layout layout() const noexcept {
     return state_.load(kRelaxed) & (kResident - 1);
   }
@@ -165,9 +152,26 @@ class Node : public Links {
     return *std::launder(static_cast<Part*>(place_of<Part>(nearer)));
   }
 
+  // Gives a resident node with no Timer its place's `side`. See Slab.
+  void attach(SideTimer& side, uint32_t chunk_offset) noexcept {
+    side.timer.deadline.store(kNever, kRelaxed);
+    side.hash = hash();
+    set_hash_field(chunk_offset);
+    state_.fetch_or(SideTimer::kBit, kRelaxed);
+  }
+  // The parts that a copy of this node needs.
+  Layout parts_for_copy() const noexcept {
+    return (layout() & kAllParts) | (has<SideTimer>() ? Timer::kBit : 0);
+  }
+
   // Whether using this entry takes a look at the clock.
   static constexpr bool is_timed(Layout layout) noexcept {
-    return (layout & (Timer::kBit | Refresh::kBit)) != 0;
+    return (layout & (kAnyTimer | Refresh::kBit)) != 0;
+  }
+  bool has_timer() const noexcept { return (layout() & kAnyTimer) != 0; }
+  // Requires has_timer().
+  Timer& timer() const noexcept {
+    return has<Timer>() ? part<Timer>() : side_timer().timer;
   }
   size_t weight() const noexcept {
     return has<Weight>() ? part<Weight>().value : 1;
@@ -175,8 +179,17 @@ class Node : public Links {
   Tick deadline() const noexcept { return deadline(layout()); }
   // The same for a caller that has already read the layout.
   Tick deadline(Layout own) const noexcept {
-    return (own & Timer::kBit) != 0 ? part<Timer>().deadline.load(kRelaxed)
-                                    : kNever;
+    if ((own & kAnyTimer) == 0) return kNever;
+    if (ABSL_PREDICT_FALSE((own & Timer::kBit) == 0)) {
+      return side_timer().timer.deadline.load(kRelaxed);
+    }
+    const Tick time = part<Timer>().deadline.load(kRelaxed);
+    return (own & Slide::kBit) != 0 ? std::min(time, part<Slide>().limit)
+                                    : time;
+  }
+  // The deadline that no use can put off.
+  Tick fixed_deadline() const noexcept {
+    return has<Slide>() ? part<Slide>().limit : deadline();
   }
   bool is_expired(Tick now) const noexcept { return deadline() <= now; }
 
@@ -184,19 +197,21 @@ class Node : public Links {
     return has<Slide>() && deadline() < part<Slide>().limit;
   }
 
-  // Copies the mark and the parts of a node that has the same layout.
+  // Copies the mark and the parts of a node whose parts_for_copy() this has.
   void copy_state_from(const Node& other) noexcept;
 
   static constexpr size_t size_of_parts(Layout layout) noexcept {
     return room_for<Timer>(layout) + room_for<Slide>(layout) +
-           room_for<Weight>(layout) + room_for<Refresh>(layout);
+           room_for<Weight>(layout) + room_for<Refresh>(layout) +
+           room_for<Pins>(layout);
   }
 
  private:
   // state_ holds the Layout, this flag, and the count of references.
-  static constexpr uint32_t kResident = 1 << kLayoutBits;
+  static constexpr uint32_t kResident = 2 * SideTimer::kBit;
   static constexpr uint32_t kReference = 2 * kResident;
-  static constexpr uint32_t kTooManyReferences = 130'000'001 * kReference;
+  static constexpr uint32_t kTooManyReferences = 32'000'001 * kReference;
+  static constexpr Layout kAnyTimer = Timer::kBit | SideTimer::kBit;
 
   template <class Part>
   static constexpr size_t room_for(Layout layout) noexcept {
@@ -216,11 +231,20 @@ class Node : public Links {
   }
   void construct_parts(Layout layout) noexcept {
     construct_part<Timer>(layout);
+    if (ABSL_PREDICT_TRUE(layout == Timer::kBit)) return;
     construct_part<Slide>(layout);
     construct_part<Weight>(layout);
     construct_part<Refresh>(layout);
+    construct_part<Pins>(layout);
   }
 
+  SideTimer& side_timer() const noexcept;
+  // Follows the entry into or out of its shard.
+  void count_pins(bool is_in_shard) noexcept;
+
+  uint32_t hash_field() const noexcept {
+    return uint32_t{hash_high_} << 16 | hash_low_;
+  }
   void set_hash_field(uint32_t bits) noexcept {
     hash_high_ = static_cast<uint8_t>(bits >> 16);
     hash_low_ = static_cast<uint16_t>(bits);
@@ -235,18 +259,6 @@ class Node : public Links {
 // The bits of a key's hash that its Node keeps.
 inline uint32_t node_hash(uint64_t hash) noexcept {
   return static_cast<uint32_t>(hash) & ((1U << Node::kHashBits) - 1);
-}
-
-inline void Node::copy_state_from(const Node& other) noexcept {
-  set_mark(other.mark());
-  if (has<Timer>()) part<Timer>().deadline.store(other.deadline(), kRelaxed);
-  if (has<Slide>()) part<Slide>() = other.part<Slide>();
-  if (has<Weight>()) part<Weight>() = other.part<Weight>();
-  if (has<Refresh>()) {
-    const Refresh& from = other.part<Refresh>();
-    part<Refresh>().due.store(from.due.load(kRelaxed), kRelaxed);
-    part<Refresh>().failures.store(from.failures.load(kRelaxed), kRelaxed);
-  }
 }
 
 }  // namespace shardcache::internal

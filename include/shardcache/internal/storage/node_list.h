@@ -49,6 +49,29 @@ class NodeList {
     }
   }
 
+  // Appends nodes, oldest first, and counts `wanted` down for each that
+  // is_cold(const Node&). Stops when that is 0, or `out` has `limit`.
+  template <class IsCold>
+  void list_oldest(PageTable pages, size_t limit, size_t& wanted,
+                   IsCold is_cold, std::vector<NodeId>& out) const {
+    for (NodeId id = oldest();
+         id != kNoNode && wanted != 0 && out.size() < limit;
+         id = newer_than(pages.node(id))) {
+      out.push_back(id);
+      if (is_cold(pages.node(id))) --wanted;
+    }
+  }
+
+  bool is_newest(PageTable pages, const Node& node) const noexcept {
+    return node.newer == pages.id_of_list(ends_);
+  }
+
+  void push_oldest(PageTable pages, NodeId id) noexcept {
+    if (empty()) return push_newest(pages, id);
+    pages.links(id) = {pages.id_of_list(ends_), ends_.newer};
+    pages.links(ends_.newer).older = id;
+    ends_.newer = id;
+  }
   void push_newest(PageTable pages, NodeId id) noexcept {
     append(pages, id, id);
   }

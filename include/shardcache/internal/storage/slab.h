@@ -53,7 +53,8 @@ class Slab {
     if (ABSL_PREDICT_TRUE(spare_ == kNoNode && keeps_spare_)) {
       spare_ = id;
       spare_class_ = static_cast<uint16_t>(
-          has_long_classes_ ? size_class(id) : pages_.node(id).layout());
+          has_long_classes_ ? size_class(id)
+                            : pages_.node(id).layout() & kAllParts);
     } else {
       free_to_chunk(id);
     }
@@ -61,12 +62,19 @@ class Slab {
   // Gives up a node that is not resident. Its id is then void, and its place
   // comes back through Chunk::free_place().
   Node* retire(NodeId id) noexcept;
-  // Takes in a batch of those places. Returns whether more are waiting.
+  // Undoes retire() for a node of any slab, and returns its new id. If it
+  // throws, the node is still retired. `hash` is the node's.
+  NodeId readmit(Node& retired, uint32_t hash);
+  // Takes in a batch of the places that have come back. Returns whether more
+  // are waiting.
   bool collect() noexcept;
 
   SizeClass size_class(NodeId id) const noexcept;
   // See Chunk::key_string().
   std::string& key_string(NodeId id);
+
+  // See Chunk::add_side_timer().
+  void add_side_timer(NodeId id);
 
   // The places that start within `words` words from `from`, in its page.
   Run places_in(NodeId from, NodeId words) const noexcept;
@@ -109,6 +117,7 @@ class Slab {
   uint32_t reserve_page();
   void vacate_page(uint32_t number) noexcept;
   Page& take_page(uint32_t number, Chunk* chunk, char* base) noexcept;
+  NodeId borrow(Chunk& chunk, Node& node);
   void add_chunk(Pool& pool);
   void remove_chunk(uint32_t page) noexcept;
   void end_compaction() noexcept;

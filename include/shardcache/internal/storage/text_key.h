@@ -31,22 +31,34 @@ class TextKey {
  public:
   static constexpr size_t kLongest = 247;
 
+  // What a TextKey is built from.
+  struct Source {
+    std::string_view text;
+    bool is_view;  // If so, the bytes last as long as the TextKey does.
+  };
+
+  // Whether a key is kept as a view. `has_string` says that the entry has the
+  // key as a std::string anyway, so that only a short one is worth a second
+  // copy.
+  static bool is_view(size_t size, bool has_string) noexcept {
+    return size > (has_string ? kLongestCopy : kLongest);
+  }
   // The room that a key needs after this object.
-  static size_t trailing_bytes(std::string_view text) noexcept {
-    return text.size() <= kLongest ? text.size() : sizeof text;
+  static size_t trailing_bytes(size_t size, bool has_string) noexcept {
+    return is_view(size, has_string) ? sizeof(std::string_view) : size;
   }
 
-  // The bytes of a long `text` must last as long as this does.
-  explicit TextKey(std::string_view text) noexcept
-      : length_(text.size() <= kLongest ? static_cast<uint8_t>(text.size())
-                                        : kIsView) {
+  explicit TextKey(Source source) noexcept
+      : length_(source.is_view ? kIsView
+                               : static_cast<uint8_t>(source.text.size())) {
     if (length_ == kIsView) {
-      std::memcpy(trailing(), &text, sizeof text);
+      std::memcpy(trailing(), &source.text, sizeof source.text);
     } else if (length_ != 0) {
-      std::memcpy(trailing(), text.data(), text.size());
+      std::memcpy(trailing(), source.text.data(), source.text.size());
     }
   }
-  TextKey(TextKey&& other) noexcept : TextKey(other.view()) {}
+  TextKey(TextKey&& other) noexcept
+      : TextKey(Source{other.view(), other.length_ == kIsView}) {}
   TextKey& operator=(TextKey&&) = delete;
   ~TextKey() = default;
 
@@ -65,7 +77,7 @@ class TextKey {
     }
     // In line, because a call would keep the processor from starting on the
     // value while the key's bytes are on their way.
-    if (length_ != size) return false;
+    if (length_ != size) return length_ == kIsView && view() == text;
     uint64_t differences = 0;
     for (size_t at = 0; at < size - kBlock; at += kBlock) {
       differences |= word(trailing() + at) ^ word(text.data() + at);
@@ -75,6 +87,8 @@ class TextKey {
   }
 
  private:
+  // A longer std::string is on the heap, where its bytes stay when it moves.
+  static constexpr size_t kLongestCopy = 32;
   static constexpr uint8_t kIsView = 255;
   static constexpr size_t kBlock = sizeof(uint64_t);
 
