@@ -141,7 +141,7 @@ class Cache {
 
   // The value with no copy, for as long as the handle lives; null on a miss.
   template <class Q = K>
-  Handle pin(const KeyArg<Q>& key) {
+  SHARDCACHE_INTERNAL_INLINE Handle pin(const KeyArg<Q>& key) {
     Handle handle;
     internal::read<Lookup::kUse>(
         store(), key, [&](auto& entry, Tick) { handle = entry.pin(); });

@@ -29,9 +29,8 @@ template <class K, class V>
 size_t entry_overhead(const Options<K, V>& options) noexcept {
   using namespace internal;  // NOLINT(google-build-using-namespace)
   using Stored = typename KeysFor<K, V, DefaultEq<K>>::StoredEntry;
-  // Five bytes for each slot, of which a little over half are in use, and a
-  // share of the slab's own tables.
-  constexpr size_t kIndexBytes = 10;
+  // Five bytes for each slot, of which a little over half are in use.
+  constexpr size_t kIndexBytes = 9;
   constexpr size_t kGhostBytes = 8;
   // What the heap adds to a block, on average.
   constexpr size_t kBlockBytes = 16;
@@ -46,7 +45,8 @@ size_t entry_overhead(const Options<K, V>& options) noexcept {
   if (kStoresText<K, DefaultEq<K>> && options.on_removal != nullptr) {
     bytes += sizeof(K) + kBlockBytes;
   }
-  return bytes;
+  // Free places, and the tables of the slabs and the timers.
+  return bytes + bytes / 4;
 }
 
 }  // namespace shardcache

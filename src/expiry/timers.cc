@@ -14,10 +14,11 @@ NodeId Timers::find_due(const Slab& slab, Tick time, int& steps) noexcept {
   while (steps > 0 && earliest_ <= time) {
     --steps;
     size_t leaf = 1;
-    while (leaf < spans()) {
+    while (leaf < leaves()) {
       leaf = 2 * leaf + (tree_[2 * leaf] == earliest_ ? 0 : 1);
     }
-    const size_t span = leaf - spans();
+    size_t span = (leaf - leaves()) * kSpansPerPage;
+    while (bounds_[span] != earliest_) ++span;
     const Slab::Run run =
         slab.places_in(static_cast<NodeId>(span << kSpanBits), 1 << kSpanBits);
     NodeId first = kNoNode;
@@ -37,34 +38,47 @@ NodeId Timers::find_due(const Slab& slab, Tick time, int& steps) noexcept {
 }
 
 void Timers::fit(const Slab& slab) noexcept {
-  const size_t needed = slab.page_count()
-                        << (PageTable::kOffsetBits - kSpanBits);
-  // The large tree will do if there is no memory for a small one.
-  if (needed <= spans() / 4) capture([&] { resize(needed); });
+  // The large arrays will do if there is no memory for small ones.
+  if (slab.page_count() <= leaves() / 4) {
+    capture([&] { resize(slab.page_count()); });
+  }
 }
 
 bool Timers::covers(NodeId id, Tick deadline) const noexcept {
-  if (span_of(id) >= spans()) return false;
-  for (size_t at = spans() + span_of(id); at != 0; at /= 2) {
+  if (span_of(id) >= bounds_.size() || bounds_[span_of(id)] > deadline) {
+    return false;
+  }
+  for (size_t at = leaves() + PageTable::page_of(id); at != 0; at /= 2) {
     if (tree_[at] > deadline) return false;
   }
   return earliest_ == tree_[1];
 }
 
-void Timers::resize(size_t wanted) {
-  const size_t count = absl::bit_ceil(wanted);
+void Timers::grow(size_t pages) { resize(pages + pages / 4); }
+
+void Timers::resize(size_t pages) {
+  const size_t count = absl::bit_ceil(pages);
+  std::vector<Tick> bounds(pages * kSpansPerPage, kNever);
   std::vector<Tick> tree(2 * count, kNever);
-  std::copy_n(tree_.data() + spans(), std::min(count, spans()),
-              tree.data() + count);
+  for (size_t span = 0; span < std::min(bounds.size(), bounds_.size()); ++span) {
+    bounds[span] = bounds_[span];
+    Tick& leaf = tree[count + span / kSpansPerPage];
+    leaf = std::min(leaf, bounds[span]);
+  }
   for (size_t at = count - 1; at != 0; --at) {
     tree[at] = std::min(tree[2 * at], tree[2 * at + 1]);
   }
+  bounds_.swap(bounds);
   tree_.swap(tree);
   earliest_ = tree_[1];
 }
 
 void Timers::set(size_t span, Tick bound) noexcept {
-  for (size_t at = spans() + span; tree_[at] != bound; at /= 2) {
+  bounds_[span] = bound;
+  const size_t page = span / kSpansPerPage;
+  const Tick* const first = &bounds_[page * kSpansPerPage];
+  bound = *std::min_element(first, first + kSpansPerPage);
+  for (size_t at = leaves() + page; tree_[at] != bound; at /= 2) {
     tree_[at] = bound;
     if (at == 1) {
       earliest_ = bound;

@@ -27,9 +27,10 @@ constexpr double kSmallestTable = 512;
 // enough to take little memory if it does.
 constexpr size_t kFirstWeightedCount = 4;
 // Adding shards moves every entry while other calls wait. It happens when a
-// shard has this many, and the last time when there are kLastSmallCount.
-constexpr size_t kCrowdedSize = 640;
-constexpr size_t kGrowthFactor = 4;
+// shard has this many, and the last time when there are kLastSmallCount. Each
+// new shard then has enough entries to make its fixed memory a small part.
+constexpr size_t kCrowdedSize = 1024;
+constexpr size_t kGrowthFactor = 2;
 constexpr size_t kLastSmallCount = 64;
 constexpr size_t kMaxGrownCount = 512;
 

@@ -134,14 +134,17 @@ class Store {
   template <class Q>
   SHARDCACHE_INTERNAL_INLINE Found find(const Segment& segment, uint64_t hash,
                                         const Q& key) {
-    Found found;
-    segment.index().find(node_hash(hash), [&](NodeId id) {
+    if constexpr (std::is_scalar_v<K>) {
+      return search(segment, hash, key);
+    } else {
+      // The table's first candidate is nearly always right. Comparing outside
+      // Abseil's loop keeps that small enough to be inlined.
+      const NodeId id = segment.index().first_candidate(node_hash(hash));
+      if (id == kNoNode) return {};
       auto& entry = static_cast<StoredEntry&>(segment.node(id));
-      if (!Keys::matches(eq_, entry, key)) return false;
-      found = {&entry, id};
-      return true;
-    });
-    return found;
+      if (ABSL_PREDICT_TRUE(Keys::matches(eq_, entry, key))) return {&entry, id};
+      return search_past(id, segment, hash, key);
+    }
   }
   template <class Q>
   SHARDCACHE_INTERNAL_INLINE LoadRecord* find_load(const Segment& segment,
@@ -199,6 +202,26 @@ class Store {
   }
 
  private:
+  template <class Q>
+  SHARDCACHE_INTERNAL_INLINE Found search(const Segment& segment, uint64_t hash,
+                                          const Q& key, NodeId skip = kNoNode) {
+    Found found;
+    segment.index().find(node_hash(hash), [&](NodeId id) {
+      auto& entry = static_cast<StoredEntry&>(segment.node(id));
+      if ((!std::is_scalar_v<K> && id == skip) || !Keys::matches(eq_, entry, key)) {
+        return false;
+      }
+      found = {&entry, id};
+      return true;
+    });
+    return found;
+  }
+  template <class Q>
+  ABSL_ATTRIBUTE_NOINLINE Found search_past(NodeId skip, const Segment& segment,
+                                            uint64_t hash, const Q& key) {
+    return search(segment, hash, key, skip);
+  }
+
   // Releases every entry without a report. Values' destructors may call the
   // cache, and what they store goes too.
   void discard_all() noexcept {
@@ -238,7 +261,7 @@ class NotifyingContext : public WriteContext {
   }
   NotifyingContext(const NotifyingContext&) = delete;
   NotifyingContext& operator=(const NotifyingContext&) = delete;
-  ~NotifyingContext() { report(); }
+  SHARDCACHE_INTERNAL_INLINE ~NotifyingContext() { report(); }
 
   SHARDCACHE_INTERNAL_INLINE void report() noexcept {
     Counters& counters = store_.counters();

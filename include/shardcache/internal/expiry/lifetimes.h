@@ -52,7 +52,17 @@ class Lifetimes {
     }
     return now();
   }
-  // The same for a write to a shard whose entries last until `earliest`. It may
+  // Whether an entry with this layout is live. Sets `now` as by now_for().
+  SHARDCACHE_INTERNAL_INLINE bool is_live(const Node& node, Layout layout,
+                                          Tick& now) const {
+    if (ABSL_PREDICT_TRUE(uses_coarse_clock_)) {
+      now = coarse_now();
+      if (ABSL_PREDICT_TRUE(now + kMargin < node.deadline(layout))) return true;
+    }
+    now = this->now();
+    return !node.is_expired(now);
+  }
+  // now_for() for a write to a shard whose entries last until `earliest`. It may
   // start a `life` at that time.
   SHARDCACHE_INTERNAL_INLINE Tick now_for_write(Tick earliest,
                                                 Duration life) const {

@@ -85,7 +85,7 @@ class Evictor {
     }
   }
   // Records any other use, under the exclusive lock.
-  void touch(const Segment& segment, Node& node) const noexcept {
+  SHARDCACHE_INTERNAL_INLINE void touch(const Segment& segment, Node& node) const noexcept {
     segment.touch(node, clock_.now());
   }
   // Lets time pass for a write. Needs no lock.

@@ -58,7 +58,7 @@ class Segment {
   Node& node(NodeId id) const noexcept { return slab_.pages().node(id); }
 
   // Records a use at generation `used`.
-  void touch(Node& entry, Generation used) const noexcept {
+  SHARDCACHE_INTERNAL_INLINE void touch(Node& entry, Generation used) const noexcept {
     if (kind_ == OrderKind::kExact) {
       static_cast<ExactOrder&>(*order_).touch(slab_.pages(), entry);
     } else {
@@ -76,7 +76,7 @@ class Segment {
   NodeId allocate(SizeClass size_class) {
     const NodeId id = slab_.allocate(size_class);
     if (prefetcher_.start_insert(slab_.pages().address(id))) {
-      index_.prefetch(next_victim_hash_);
+      index_.prefetch_expected();
     }
     return id;
   }
@@ -150,27 +150,28 @@ class Segment {
  private:
   void reserve_timer_anywhere(const Node& entry);
 
-  // What inserts write fills the cache line of the shard's lock, which they
-  // have taken anyway.
+  // The members are ordered by cache line, so that an insert takes two lines
+  // from other cores, and a lookup finds its way on a line that stays shared.
+  //
+  // The first line has the shard's lock, these two and the slab's spare place.
   Amount weight_ = 0;
   VictimPrefetcher prefetcher_;
-  GenerationClock::Backlog backlog_;
-
-  // What a lookup reads is on the next, so the processor can start on the table
-  // while the lock's line is still coming from another core.
+  // The second seldom changes. It goes from the slab's page table to the
+  // index's array of tables.
   Slab slab_;
-  Index index_{slab_.pages()};
-  uint32_t next_victim_hash_ = 0;  // For prefetching, with prefetcher_.
-  // Where cap_ages() goes on. Relaxed: racing readers may repeat some entries.
-  mutable Atomic<NodeId> next_to_cap_{kNoNode};
-
-  // These seldom change.
   std::unique_ptr<Order> order_;
-  LoadTable loads_;
-  Timers timers_;
   uint16_t number_ = 0;
   uint16_t shard_count_ = 0;
   OrderKind kind_ = OrderKind::kExact;
+  // The third has the index's only table and its size, and the backlog.
+  Index index_{slab_.pages()};
+  GenerationClock::Backlog backlog_;
+
+  // These seldom change.
+  LoadTable loads_;
+  Timers timers_;
+  // Where cap_ages() goes on. Relaxed: racing readers may repeat some entries.
+  mutable Atomic<NodeId> next_to_cap_{kNoNode};
 };
 
 // The steps of an insert into a full cache, which Evictor inlines.
@@ -207,8 +208,7 @@ inline Victim Segment::victim(const Node* keep, Generation now) noexcept {
   if (found.next != kNoNode) {
     const Node& next = node(found.next);
     prefetcher_.expect_victim(&next, &slab_.pages().links(next.newer));
-    next_victim_hash_ = next.hash();
-    index_.prefetch(next_victim_hash_);
+    index_.expect_erase(next.hash());
   }
   return found;
 }

@@ -9,11 +9,13 @@
 #include <new>
 #include <type_traits>
 #include <utility>
+#include <string>
 
 #include "absl/base/optimization.h"
 #include "shardcache/handle.h"
 #include "shardcache/internal/storage/chunk.h"
 #include "shardcache/internal/storage/node.h"
+#include "shardcache/internal/base/hints.h"
 
 namespace shardcache::internal {
 
@@ -112,7 +114,9 @@ class Entry : public Node {
     return Ptr(this);
   }
   // Requires the shard's lock or a reference.
-  Handle<V> pin() noexcept {
+  SHARDCACHE_INTERNAL_INLINE Handle<V> pin() noexcept {
+    // The atomic updates that follow would hold up the caller's first read.
+    if constexpr (std::is_same_v<V, std::string>) prefetch(value().data());
     const bool counts_pins = (add_reference() & Pins::kBit) != 0;
     if (ABSL_PREDICT_FALSE(counts_pins)) add_pin();
     return Handle<V>(std::addressof(value()), this,

@@ -41,11 +41,24 @@ class Index {
     static_cast<void>(table.find(Probe<Matches>{hash, matches}));
   }
 
+  // The first node that find() would offer, or kNoNode.
+  SHARDCACHE_INTERNAL_INLINE NodeId first_candidate(uint32_t hash) const noexcept {
+    NodeId first = kNoNode;
+    find(hash, [&first](NodeId id) { return first = id, true; });
+    return first;
+  }
+
   // Starts fetching what a call with this hash will read.
   SHARDCACHE_INTERNAL_INLINE SHARDCACHE_INTERNAL_FLATTEN void prefetch(
       uint32_t hash) const noexcept {
     table_for(hash).prefetch(Hint{hash});
   }
+
+  // Remembers the hash of the likely next victim, and prefetches for it now and
+  // at each prefetch_expected(). It is kept here to share the cache line that
+  // inserts write anyway.
+  void expect_erase(uint32_t hash) noexcept { prefetch(expected_ = hash); }
+  void prefetch_expected() const noexcept { prefetch(expected_); }
 
   bool contains(uint32_t hash, NodeId id) const noexcept;
 
@@ -161,11 +174,7 @@ class Index {
     return number < table_count_ ? number : hash & (table_mask_ >> 1);
   }
   const Table& table_for(uint32_t hash) const noexcept {
-    // The first test costs a lookup nothing, as it needs that figure anyway. An
-    // empty table has 0 or 1 slots, depending on Abseil's release.
-    return ABSL_PREDICT_TRUE(only_table_.bucket_count() > 1) || table_mask_ == 0
-               ? only_table_
-               : tables_[table_number(hash)];
+    return table_mask_ == 0 ? only_table_ : tables_[table_number(hash)];
   }
   Table& table_for(uint32_t hash) noexcept {
     return table_mask_ == 0 ? only_table_ : tables_[table_number(hash)];
@@ -179,11 +188,14 @@ class Index {
   void merge();
   void set_table_count(size_t count) noexcept;
 
-  Table only_table_;  // Empty while there are several.
-  size_t size_ = 0;
+  // Lookups read these, and only growth writes them. See Segment for the layout.
+  std::vector<Table> tables_;
   uint32_t table_mask_ = 0;  // table_count_ rounded up to a power of 2, less 1.
   uint32_t table_count_ = 1;
-  std::vector<Table> tables_;
+  // Every insert writes these.
+  Table only_table_;  // Empty while there are several.
+  uint32_t size_ = 0;
+  uint32_t expected_ = 0;
 };
 
 }  // namespace shardcache::internal

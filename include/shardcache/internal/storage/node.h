@@ -15,6 +15,7 @@
 #include "shardcache/internal/base/tick.h"
 #include "shardcache/internal/storage/parts.h"
 #include "shardcache/internal/sync/primitives.h"
+#include "shardcache/internal/base/hints.h"
 
 namespace shardcache::internal {
 
@@ -176,9 +177,9 @@ class Node : public Links {
   size_t weight() const noexcept {
     return has<Weight>() ? part<Weight>().value : 1;
   }
-  Tick deadline() const noexcept { return deadline(layout()); }
+  SHARDCACHE_INTERNAL_INLINE Tick deadline() const noexcept { return deadline(layout()); }
   // The same for a caller that has already read the layout.
-  Tick deadline(Layout own) const noexcept {
+  SHARDCACHE_INTERNAL_INLINE Tick deadline(Layout own) const noexcept {
     if ((own & kAnyTimer) == 0) return kNever;
     if (ABSL_PREDICT_FALSE((own & Timer::kBit) == 0)) {
       return side_timer().timer.deadline.load(kRelaxed);
@@ -191,7 +192,7 @@ class Node : public Links {
   Tick fixed_deadline() const noexcept {
     return has<Slide>() ? part<Slide>().limit : deadline();
   }
-  bool is_expired(Tick now) const noexcept { return deadline() <= now; }
+  SHARDCACHE_INTERNAL_INLINE bool is_expired(Tick now) const noexcept { return deadline() <= now; }
 
   bool can_slide() const noexcept {
     return has<Slide>() && deadline() < part<Slide>().limit;

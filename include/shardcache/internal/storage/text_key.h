@@ -8,9 +8,11 @@
 #include <string>
 #include <string_view>
 #include <type_traits>
+#include <algorithm>
 
 #include "absl/base/optimization.h"
 #include "shardcache/hash.h"
+#include "shardcache/internal/base/hints.h"
 
 namespace shardcache::internal {
 
@@ -70,7 +72,7 @@ class TextKey {
     return text;
   }
 
-  bool equals(std::string_view text) const noexcept {
+  SHARDCACHE_INTERNAL_INLINE bool equals(std::string_view text) const noexcept {
     const size_t size = text.size();
     if (ABSL_PREDICT_FALSE(size < kBlock || size > kLongest)) {
       return view() == text;
@@ -78,12 +80,15 @@ class TextKey {
     // In line, because a call would keep the processor from starting on the
     // value while the key's bytes are on their way.
     if (length_ != size) return length_ == kIsView && view() == text;
-    uint64_t differences = 0;
-    for (size_t at = 0; at < size - kBlock; at += kBlock) {
-      differences |= word(trailing() + at) ^ word(text.data() + at);
+    const auto differences_at = [&](size_t at) {
+      return word(trailing() + at) ^ word(text.data() + at);
+    };
+    uint64_t differences = differences_at(0) | differences_at(size - kBlock);
+    for (size_t at = 2 * kBlock; at < size; at += 2 * kBlock) {
+      differences |= differences_at(at - kBlock) |
+                     differences_at(std::min(at, size - kBlock));
     }
-    return (differences | (word(trailing() + size - kBlock) ^
-                           word(text.data() + size - kBlock))) == 0;
+    return differences == 0;
   }
 
  private:
