@@ -11,6 +11,7 @@
 #include "absl/base/config.h"
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
+#include "shardcache/internal/base/conversions.h"
 #include "shardcache/internal/base/errors.h"
 #include "shardcache/load_error.h"
 
@@ -79,11 +80,6 @@ struct Outcome {
     return std::move(failure.status);
   }
 };
-
-template <class T>
-inline constexpr bool kIsStatusOr = false;
-template <class T>
-inline constexpr bool kIsStatusOr<absl::StatusOr<T>> = true;
 
 // Puts a loader's result in `out`. A status is a failure, unless statuses are
 // what the cache stores.
