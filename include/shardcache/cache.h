@@ -21,6 +21,7 @@
 #include "absl/base/attributes.h"
 #include "absl/status/statusor.h"
 #include "absl/types/span.h"
+#include "shardcache/async.h"
 #include "shardcache/duration.h"
 #include "shardcache/handle.h"
 #include "shardcache/hash.h"
@@ -32,6 +33,7 @@
 #include "shardcache/internal/calls/store.h"
 #include "shardcache/internal/calls/walks.h"
 #include "shardcache/internal/calls/writes.h"
+#include "shardcache/internal/loading/async_load.h"
 #include "shardcache/internal/loading/load.h"
 #include "shardcache/internal/loading/outcome.h"
 #include "shardcache/load_error.h"
@@ -253,8 +255,11 @@ class Cache {
   // callers do not wait for it.
   //
   // Throws LoadError if waiting would close a cycle of loads, or after
-  // `timeout` in real time spent waiting for another thread. The timeout does
-  // not interrupt a caller's own load.
+  // `timeout` in real time spent waiting for another caller's load. The timeout
+  // does not interrupt a caller's own load.
+  //
+  // It blocks the whole thread. Fibers and coroutines that share a thread must
+  // use get_or_load_async.
   template <class Q = K, class F>
   SHARDCACHE_INTERNAL_INLINE V get_or_load(
       const KeyArg<Q>& key, F&& load, Duration timeout = Duration::forever()) {
@@ -271,6 +276,53 @@ class Cache {
       return absl::StatusOr<V>(internal::kAsValue, *std::move(hit));
     }
     return load_status_or<KeyArg<Q>>(key, load, timeout);
+  }
+
+  // get_or_load with no copy, so the value may be move-only. The handle is
+  // never null, even if the value could not be stored.
+  template <class Q = K, class F>
+  Handle pin_or_load(const KeyArg<Q>& key, F&& load,
+                     Duration timeout = Duration::forever()) {
+    if (Handle hit = pin_before_load(key)) return hit;
+    return pin_with(key, load, timeout).value_or_raise();
+  }
+
+  // try_get_or_load with no copy.
+  template <class Q = K, class F>
+  absl::StatusOr<Handle> try_pin_or_load(
+      const KeyArg<Q>& key, F&& load, Duration timeout = Duration::forever()) {
+    if (Handle hit = pin_before_load(key)) return hit;
+    return pin_with(key, load, timeout).to_status_or();
+  }
+
+  // get_or_load that blocks no thread. If the key has neither a value nor a
+  // load, it calls start(const K&, Promise<V>), which begins the work and has
+  // the promise set, at once or later. Blocking and asynchronous callers of one
+  // key share one load. Both callables may be move-only.
+  //
+  // done(absl::StatusOr<V>) runs once, with no lock held: during this call on a
+  // hit, and otherwise on the thread that ends the wait, even if the cache is
+  // gone by then. Only when 16 such callbacks are nested on one thread does the
+  // next wait for the innermost to return, so chains do not overflow the stack.
+  //
+  // An exception from `start`, or from a blocking caller's loader, reaches
+  // `done` as a status; see load_error.h. One from `done` propagates on a hit,
+  // and otherwise goes to on_error. If this call throws for any other reason,
+  // `done` never runs.
+  template <class Q = K, class Start, class Done>
+  SHARDCACHE_INTERNAL_INLINE Ticket get_or_load_async(const KeyArg<Q>& key,
+                                                      Start&& start,
+                                                      Done&& done) {
+    if constexpr (require_copyable() && internal::require_callback<V, Done>()) {
+      if (auto hit = copy_out<Lookup::kUseOrLoad>(key)) {
+        return internal::deliver_hit(store(), *std::move(hit),
+                                     std::forward<Done>(done));
+      }
+      return internal::load_async<KeyArg<Q>>(
+          store(), key, std::forward<Start>(start), std::forward<Done>(done));
+    } else {
+      return {};
+    }
   }
 
   // Removal -------------------------------------------------------------------
@@ -433,15 +485,24 @@ class Cache {
   template <class Q, class F>
   internal::Outcome<V> load_with(const Q& key, F& load, Duration timeout) {
     if constexpr (std::is_copy_constructible_v<V>) {
-      return internal::load_missing(
-          store(), key,
-          [&](const K& missing, internal::Outcome<V>& out) {
-            internal::record(out, load(missing));
-          },
-          timeout);
+      return internal::load_missing(store(), key,
+                                    internal::recording<K, V>(load), timeout);
     } else {
       return {};  // copy_out() has said what is wrong.
     }
+  }
+
+  template <class Q>
+  SHARDCACHE_INTERNAL_INLINE Handle pin_before_load(const Q& key) {
+    Handle handle;
+    internal::read<Lookup::kUseOrLoad>(
+        store(), key, [&](auto& entry, Tick) { handle = entry.pin(); });
+    return handle;
+  }
+  template <class Q, class F>
+  internal::Outcome<Handle> pin_with(const Q& key, F& load, Duration timeout) {
+    return internal::pin_missing(store(), key, internal::recording<K, V>(load),
+                                 timeout);
   }
 
   // Shared only with background work while that runs.

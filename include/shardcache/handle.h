@@ -12,6 +12,8 @@ namespace shardcache {
 namespace internal {
 template <class StoredKey, class V>
 class Entry;
+template <class V>
+class DetachedValue;
 }  // namespace internal
 
 // Behaves like std::shared_ptr<const V>, thread safety included. The value
@@ -63,6 +65,7 @@ class Handle {
  private:
   template <class, class>
   friend class internal::Entry;
+  friend class internal::DetachedValue<V>;
   using Release = void (*)(internal::Node*) noexcept;
 
   // Adopts a reference.

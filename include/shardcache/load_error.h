@@ -16,10 +16,15 @@ namespace shardcache {
 //   kFailedPrecondition  the load would wait for itself, by way of other loads
 //   kDeadlineExceeded    the caller's timeout passed; the load goes on
 //   kNotFound            a batch loader left the key out
-//   kAborted             the thread that led the load was cancelled, or gave up
+//   kAborted             the loading thread was cancelled, or the load's
+//                        Promise was destroyed without being set
 //   any code             the loader returned it
 //
 // Without exceptions, those calls abort with the same message.
+//
+// An asynchronous waiter gets a status in place of any exception: a LoadError's
+// own, kResourceExhausted for std::bad_alloc, and otherwise kUnknown with the
+// exception's message.
 class LoadError : public std::runtime_error {
  public:
   explicit LoadError(absl::Status status)

@@ -11,7 +11,6 @@
 #define SHARDCACHE_LOADING_CACHE_H_
 
 #include <cstddef>
-#include <functional>
 #include <memory>
 #include <optional>
 #include <type_traits>
@@ -20,6 +19,7 @@
 
 #include "absl/status/statusor.h"
 #include "absl/types/span.h"
+#include "shardcache/async.h"
 #include "shardcache/cache.h"
 #include "shardcache/internal/loading/loading_store.h"
 #include "shardcache/internal/loading/outcome.h"
@@ -28,8 +28,8 @@
 namespace shardcache {
 
 // Has all of Cache's calls and guarantees, thread safety included, except that
-// get() loads. Only get, try_get, get_all, try_get_all and operator() use the
-// loader or start a refresh.
+// get() loads. Only get, try_get, get_async, get_all, try_get_all and
+// operator() use the loader or start a refresh.
 template <class K, class V, class Hash = DefaultHash<K>,
           class Eq = DefaultEq<K>, class Mutex = SharedMutex>
 class LoadingCache : private Cache<K, V, Hash, Eq, Mutex> {
@@ -46,13 +46,21 @@ class LoadingCache : private Cache<K, V, Hash, Eq, Mutex> {
   using Options = LoadingOptions<K, V>;
   using Handle = shardcache::Handle<V>;
 
-  // loader(const K&) returns a V or an absl::StatusOr<V>, or throws. It is
-  // called from many threads at once, with no lock held.
+  // The loader is called from many threads at once, with no lock held. It has
+  // one of two forms:
+  //
+  //   loader(const K&)              returns a V or an absl::StatusOr<V>, or
+  //                                 throws
+  //   loader(const K&, Promise<V>)  begins the work and has the promise set,
+  //                                 as in Cache::get_or_load_async
+  //
+  // Every call works with both. With the second, get and get_all sleep until
+  // the promise is set, and their timeout covers their own loads too.
   template <class F>
   LoadingCache(Options options, F loader, Hash hash = Hash(), Eq eq = Eq())
       : Base(std::shared_ptr<typename Base::Store>(std::make_shared<Engine>(
-            std::move(options), adapt(std::move(loader)), std::move(hash),
-            std::move(eq)))) {}
+            std::move(options), Loaders::from(std::move(loader)),
+            std::move(hash), std::move(eq)))) {}
   template <class F>
   LoadingCache(shardcache::Options<K, V> options, F loader)
       : LoadingCache(Options{std::move(options)}, std::move(loader)) {}
@@ -82,8 +90,25 @@ class LoadingCache : private Cache<K, V, Hash, Eq, Mutex> {
     return engine().load(key, timeout).to_status_or();
   }
 
+  // Cache::get_or_load_async with this cache's loader, refreshes and stale
+  // values. It never waits for another caller's load. But a blocking loader
+  // runs on the calling thread, so give the cache an asynchronous one.
+  template <class Q = K, class Done>
+  Ticket get_async(const KeyArg<Q>& key, Done&& done) {
+    if constexpr (internal::require_callback<V, Done>()) {
+      if (auto hit = engine().find_and_refresh(key, internal::Caller::kAsync)) {
+        return internal::deliver_hit(store(), *std::move(hit),
+                                     std::forward<Done>(done));
+      }
+      return engine().load_async(key, std::forward<Done>(done));
+    } else {
+      return {};
+    }
+  }
+
   // The keys' values, in the keys' order. Missing keys that are not already
-  // being loaded go to the batch loader in one call, each once. If any key
+  // being loaded go to the batch loader in one call, each once. Without one, an
+  // asynchronous loader is started for all of them before any wait. If any key
   // fails, the others are still stored and the first failure is thrown.
   // `timeout` applies to each wait for another thread's load; once it has
   // passed, keys that can be served stale are not waited for.
@@ -125,10 +150,12 @@ class LoadingCache : private Cache<K, V, Hash, Eq, Mutex> {
   using Base::for_each;
   using Base::get_many;
   using Base::get_or_load;
+  using Base::get_or_load_async;
   using Base::get_stale;
   using Base::keys;
   using Base::peek;
   using Base::pin;
+  using Base::pin_or_load;
   using Base::put;
   using Base::put_if_absent;
   using Base::remove_expired;
@@ -139,26 +166,14 @@ class LoadingCache : private Cache<K, V, Hash, Eq, Mutex> {
   using Base::stats;
   using Base::trim_to;
   using Base::try_get_or_load;
+  using Base::try_pin_or_load;
   using Base::visit;
   using Base::weight;
 
  private:
   friend internal::Access;
   using Engine = internal::LoadingStore<typename Base::Store>;
-
-  template <class F>
-  static typename Engine::Loader adapt(F loader) {
-    static_assert(std::is_invocable_v<F&, const K&>,
-                  "a shardcache loader must be callable with a const K&");
-    if constexpr (std::is_pointer_v<F> || internal::kIsStdFunction<F>) {
-      if (loader == nullptr) internal::reject_option("loader", "set");
-    }
-    // Shared, as std::function cannot hold a move-only loader.
-    return [shared = std::make_shared<F>(std::move(loader))](
-               const K& key, internal::Outcome<V>& out) {
-      internal::record(out, (*shared)(key));
-    };
-  }
+  using Loaders = internal::Loaders<typename Base::Store>;
 
   using Base::store;
   Engine& engine() const noexcept { return static_cast<Engine&>(store()); }

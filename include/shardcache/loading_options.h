@@ -33,7 +33,8 @@ struct LoadingOptions : Options<K, V> {
   Duration refresh_after = Duration::forever();
 
   // Runs refreshes. Unset: the caller that triggers one runs it, and gets the
-  // new value if it succeeds.
+  // new value if it succeeds. With an asynchronous loader that caller only
+  // starts it, and gets the old value.
   Executor executor = nullptr;
 
   // A failed refresh keeps the old value and goes to on_error. The next is no
@@ -56,6 +57,10 @@ struct LoadingOptions : Options<K, V> {
   // or a caller has timed out on it. It goes on, but the loader is run again
   // beside it after each back-off, and the first run to end decides.
   Duration hung_after = std::chrono::minutes(1);
+
+  // A refresh that fails with kNotFound erases the entry, so that a row that
+  // was deleted is no longer served. So does the reload of a stale value.
+  bool erase_on_not_found = false;
 };
 
 }  // namespace shardcache

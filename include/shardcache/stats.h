@@ -25,8 +25,14 @@ struct Stats {
   // Keys whose load or refresh has ended, and those of them that failed.
   uint64_t loads = 0;
   uint64_t load_failures = 0;
-  // Calls of on_removal that threw.
+  // Exceptions that went to on_error from on_removal, or from the `done` of an
+  // asynchronous call.
   uint64_t listener_failures = 0;
+  // Those of `loads` that were refreshes.
+  uint64_t refreshes = 0;
+  // The real time from each call of a loader to its result, summed over the
+  // loads and refreshes that have ended. A batch counts once.
+  uint64_t load_nanoseconds = 0;
 
   // From 0 to 1; 0 before the first lookup.
   double hit_ratio() const {
@@ -40,12 +46,14 @@ struct Stats {
 // What happened between two readings. A field never goes below 0.
 Stats operator-(Stats later, const Stats& earlier) noexcept;
 
+// Compares the counts. It leaves out load_nanoseconds, which no two runs share.
 bool operator==(const Stats& a, const Stats& b) noexcept;
 inline bool operator!=(const Stats& a, const Stats& b) noexcept {
   return !(a == b);
 }
 
-// One line: "hit_ratio=75.0% hits=3 misses=1 puts=1 ...".
+// One line: "hit_ratio=75.0% hits=3 misses=1 puts=1 ...". It ends with
+// `refreshes` and `load_seconds` if those are not 0.
 std::string to_string(const Stats& stats);
 std::ostream& operator<<(std::ostream& out, const Stats& stats);
 

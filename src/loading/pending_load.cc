@@ -4,7 +4,6 @@
 #include <optional>
 #include <utility>
 
-#include "absl/status/status.h"
 #include "shardcache/internal/base/cancellation.h"
 #include "shardcache/internal/sync/event.h"
 #include "src/sync/runtime.h"
@@ -20,47 +19,30 @@ constexpr bool kWaitsCanUnwind = true;
 constexpr bool kWaitsCanUnwind = false;
 #endif
 
-// Without memory for the message, the failure is that exception.
-Failure make_failure(absl::StatusCode code, const char* message) noexcept {
-  Failure failure;
-  failure.exception =
-      capture([&] { failure.status = absl::Status(code, message); });
-  return failure;
-}
-
 }  // namespace
 
-Failure Failure::unshared() const noexcept {
-  Failure copy = *this;
-  capture([&] {
-    absl::Status own(static_cast<absl::StatusCode>(status.raw_code()),
-                     status.message());
-    status.ForEachPayload([&own](auto url, const auto& payload) {
-      own.SetPayload(url, payload);
-    });
-    copy.status = std::move(own);
-  });
-  return copy;
+void ReleaseLoad::operator()(PendingLoadBase* load) const noexcept {
+  load->drop_reference();
 }
 
-Failure abandoned_load() noexcept {
-  return make_failure(absl::StatusCode::kAborted,
-                      "shardcache: the thread that was to load this key was "
-                      "cancelled, or its get_all failed on another key");
+void PendingLoadBase::drop_reference() noexcept {
+  if (references_.fetch_sub(1, kAcqRel) != 1) return;
+  release_result();
+  drop_weak_reference();
 }
 
-Failure hung_load() noexcept {
-  return make_failure(absl::StatusCode::kDeadlineExceeded,
-                      "shardcache: a load outlasted hung_after or a caller's "
-                      "timeout, so the old value is served");
+void PendingLoadBase::drop_weak_reference() noexcept {
+  if (weak_references_.fetch_sub(1, kAcqRel) == 1) delete this;
 }
 
-void PendingLoadBase::complete(absl::FunctionRef<void()> publish) noexcept {
+void PendingLoadBase::complete(absl::FunctionRef<void()> publish,
+                               DeliveryScope& deliveries) noexcept {
   {
     const std::lock_guard lock(vertex_.mutex);
-    if (std::exchange(is_complete_, true)) return;
+    if (std::exchange(vertex_.is_complete, true)) return;
     vertex_.runner = nullptr;
     publish();
+    waiters_.remove_if([](AsyncWaiter&) { return true; }, deliveries);
   }
   // The caller's reference keeps the load alive after the waiters have left.
   completed_.notify_all();
@@ -69,36 +51,65 @@ void PendingLoadBase::complete(absl::FunctionRef<void()> publish) noexcept {
 std::optional<Failure> PendingLoadBase::wait(Runtime& runtime,
                                              LoadingThread& caller,
                                              Duration timeout) {
-  const WaitGraph::Edge edge(runtime.waits, caller, vertex_);
-  if (edge.closes_cycle()) {
-    return Failure{nullptr,
-                   absl::FailedPreconditionError(
-                       "shardcache: load cycle: a loader needs, directly or "
-                       "through other loads, the key that it is loading"),
-                   Failure::Source::kCycle};
+  // A callback that this thread has yet to run may be what ends the load.
+  while (timeout > Duration() && delivery_queue.can_run_before_sleep() &&
+         !is_complete()) {
+    delivery_queue.run_next();
   }
+  const WaitGraph::Edge edge(runtime.waits, caller, vertex_);
+  if (edge.closes_cycle()) return load_cycle();
   if (sleep_until_complete(timeout)) return std::nullopt;
-  return Failure{nullptr,
-                 absl::DeadlineExceededError(
-                     "shardcache: timed out waiting for another thread's load"),
-                 Failure::Source::kTimeout};
+  return timed_out_wait();
+}
+
+bool PendingLoadBase::is_complete() noexcept {
+  const std::lock_guard lock(vertex_.mutex);
+  return vertex_.is_complete;
 }
 
 bool PendingLoadBase::sleep_until_complete(Duration timeout) {
   const DeferCancellation defer(!kWaitsCanUnwind || !cancellation_can_unwind());
-  const auto is_complete = [this] { return is_complete_; };
+  const auto has_ended = [this] { return vertex_.is_complete; };
   std::unique_lock lock(vertex_.mutex);
   if (timeout >= kLongestWait) {
-    completed_.wait(lock, is_complete);
+    completed_.wait(lock, has_ended);
   } else if (timeout > Duration()) {
-    completed_.wait_for(lock, timeout.to_chrono(), is_complete);
+    completed_.wait_for(lock, timeout.to_chrono(), has_ended);
   }
-  return is_complete_;
+  return vertex_.is_complete;
 }
 
-void PendingLoadBase::take_over(Runtime& runtime,
-                                LoadingThread& caller) noexcept {
+void PendingLoadBase::add_waiter(AsyncWaiter& waiter,
+                                 DeliveryScope& deliveries) noexcept {
+  const std::lock_guard lock(vertex_.mutex);
+  if (vertex_.is_complete) {
+    deliveries.add(waiter);
+  } else {
+    waiters_.add(waiter);
+  }
+}
+
+bool PendingLoadBase::remove_waiter(AsyncWaiter& waiter,
+                                    DeliveryScope& deliveries) noexcept {
+  const std::lock_guard lock(vertex_.mutex);
+  return waiters_.remove(waiter, deliveries);
+}
+
+void PendingLoadBase::remove_waiters_if(
+    absl::FunctionRef<bool(AsyncWaiter&)> chooses,
+    DeliveryScope& deliveries) noexcept {
+  const std::lock_guard lock(vertex_.mutex);
+  waiters_.remove_if(chooses, deliveries);
+}
+
+void PendingLoadBase::set_runner(Runtime& runtime,
+                                 LoadingThread& caller) noexcept {
   runtime.waits.hand_over(vertex_, caller);
+}
+
+void PendingLoadBase::unset_runner(const LoadingThread& caller) noexcept {
+  const std::lock_guard lock(vertex_.mutex);
+  if (vertex_.runner == &caller) vertex_.runner = nullptr;
 }
 
 bool PendingLoadBase::is_run_by(const LoadingThread& thread) noexcept {

@@ -2,17 +2,18 @@
 
 #include <algorithm>
 
+#include "absl/status/status.h"
 #include "shardcache/internal/base/errors.h"
 
 namespace shardcache::internal {
 
-RetryPolicy::RetryPolicy(BackOff back_off, Duration hung_after,
-                         bool serves_stale, bool has_executor)
-    : back_off_(back_off),
-      hung_after_(hung_after),
-      serves_stale_(serves_stale),
-      has_executor_(has_executor) {
-  if (hung_after <= Duration()) reject_option("hung_after", "more than 0");
+RetryPolicy::RetryPolicy(BackOff back_off, Rules rules)
+    : back_off_(back_off), rules_(rules) {
+  if (hung_after() <= Duration()) reject_option("hung_after", "more than 0");
+}
+
+bool RetryPolicy::erases_after(const Failure& failure) const noexcept {
+  return rules_.erase_on_not_found && absl::IsNotFound(failure.as_status());
 }
 
 void RetryPolicy::put_off(Refresh& entry, Tick now) const noexcept {
@@ -57,11 +58,11 @@ LoadStep RetryPolicy::next_step(PendingLoadBase* pending, const Refresh* stale,
   if (now < retry_at || pending->is_run_by(caller)) {
     return stale != nullptr ? LoadStep::kServeStale : LoadStep::kJoin;
   }
-  if (stale != nullptr && has_executor_) {
+  if (stale != nullptr && rules_.has_executor) {
     // The retry may hang too, so it is better run by the executor. But hung
     // loads may be holding all of that one's threads.
     watchdog.queued_at = std::min(watchdog.queued_at, now);
-    if (now < after(watchdog.queued_at, hung_after_)) {
+    if (now < after(watchdog.queued_at, hung_after())) {
       return LoadStep::kServeStaleAndRefresh;
     }
   }

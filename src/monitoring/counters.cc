@@ -65,10 +65,16 @@ void Counters::take_more_stripes() noexcept {
 Stats Counters::sum() const noexcept {
   Stats stats;
   const auto add_up = [&stats](const Stripe& stripe) {
-    for (size_t kind = 0; kind < kKinds; ++kind) {
-      stats.*kStatFields[kind].member += stripe.counts[kind].load(kRelaxed);
+    for (const StatField& field : kStatFields) {
+      if (field.kind >= kStriped) continue;
+      stats.*field.member += stripe.counts[field.kind].load(kRelaxed);
     }
   };
+  for (const StatField& field : kStatFields) {
+    if (field.kind < kStriped) continue;
+    stats.*field.member =
+        unstriped_.counts[field.kind - kStriped].load(kRelaxed);
+  }
   std::for_each(first_stripes_.begin(), first_stripes_.end(), add_up);
   const Stripe* const owned = owned_.load(kAcquire);
   if (owned != &first_stripes_[kFirstShared]) {

@@ -1,7 +1,6 @@
 #include "shardcache/metrics.h"
 
 #include <cstddef>
-#include <cstdint>
 #include <set>
 #include <string>
 #include <string_view>
@@ -70,26 +69,25 @@ std::string to_prometheus(const std::vector<Metrics>& caches) {
   }
 
   std::string page;
-  const auto add_family = [&](const std::string& name, const char* type,
-                              const char* help,
-                              absl::FunctionRef<uint64_t(const Metrics&)> of) {
-    page += "# HELP shardcache_" + name + ' ' + help + '\n';
-    page += "# TYPE shardcache_" + name + ' ' + type + '\n';
-    for (size_t i = 0; i < caches.size(); ++i) {
-      page += "shardcache_" + name + labels[i] + ' ' +
-              std::to_string(of(caches[i])) + '\n';
-    }
-  };
+  const auto add_family =
+      [&](const std::string& name, const char* type, const char* help,
+          absl::FunctionRef<std::string(const Metrics&)> of) {
+        page += "# HELP shardcache_" + name + ' ' + help + '\n';
+        page += "# TYPE shardcache_" + name + ' ' + type + '\n';
+        for (size_t i = 0; i < caches.size(); ++i) {
+          page += "shardcache_" + name + labels[i] + ' ' + of(caches[i]) + '\n';
+        }
+      };
   for (const internal::StatField& field : internal::kStatFields) {
     add_family(std::string(field.name) + "_total", "counter", field.meaning,
-               [&](const Metrics& m) { return m.stats.*field.member; });
+               [&](const Metrics& m) { return field.text_in(m.stats); });
   }
   add_family("entries", "gauge", "Entries stored.",
-             [](const Metrics& m) { return m.size; });
+             [](const Metrics& m) { return std::to_string(m.size); });
   add_family("weight", "gauge", "Their total weight.",
-             [](const Metrics& m) { return m.weight; });
+             [](const Metrics& m) { return std::to_string(m.weight); });
   add_family("capacity", "gauge", "The most total weight allowed.",
-             [](const Metrics& m) { return m.capacity; });
+             [](const Metrics& m) { return std::to_string(m.capacity); });
   return page;
 }
 

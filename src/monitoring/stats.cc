@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cstddef>
+#include <cstdint>
 #include <ostream>
 #include <string>
 
@@ -19,6 +20,15 @@ std::string percent(double ratio) {
 
 }  // namespace
 
+std::string internal::StatField::text_in(const Stats& stats) const {
+  const uint64_t count = stats.*member;
+  if (!is_time()) return std::to_string(count);
+  constexpr uint64_t kPerSecond = 1'000'000'000;
+  // The added digit keeps the fraction's leading zeroes.
+  return std::to_string(count / kPerSecond) + '.' +
+         std::to_string(kPerSecond + count % kPerSecond).substr(1);
+}
+
 Stats operator-(Stats later, const Stats& earlier) noexcept {
   for (const internal::StatField& field : internal::kStatFields) {
     later.*field.member -= std::min(later.*field.member, earlier.*field.member);
@@ -29,15 +39,19 @@ Stats operator-(Stats later, const Stats& earlier) noexcept {
 bool operator==(const Stats& a, const Stats& b) noexcept {
   return std::all_of(internal::kStatFields.begin(), internal::kStatFields.end(),
                      [&](const internal::StatField& field) {
-                       return a.*field.member == b.*field.member;
+                       return field.is_time() ||
+                              a.*field.member == b.*field.member;
                      });
 }
 
 std::string to_string(const Stats& stats) {
   std::string text = "hit_ratio=" + percent(stats.hit_ratio());
   for (const internal::StatField& field : internal::kStatFields) {
+    const bool is_optional =
+        field.is_time() || field.kind == internal::Counters::kRefreshes;
+    if (is_optional && stats.*field.member == 0) continue;
     text.append(" ").append(field.name).append("=");
-    text += std::to_string(stats.*field.member);
+    text += field.text_in(stats);
   }
   return text;
 }

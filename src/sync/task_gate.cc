@@ -9,13 +9,13 @@
 
 namespace shardcache::internal {
 
-// One call of run(). It lives on that thread's stack, and is in the gate's
-// list unless the gate was closed first.
+// One piece of work. It lives on its thread's stack, and is in the gate's list
+// unless the gate refused it.
 class TaskGate::Runner {
  public:
-  explicit Runner(TaskGate& gate) noexcept : gate_(gate) {
+  Runner(TaskGate& gate, State refusing) noexcept : gate_(gate) {
     const std::lock_guard lock(gate.mutex_);
-    if (gate.is_closed_) return;
+    if (gate.state_ >= refusing) return;
     next_ = gate.runners_;
     if (next_ != nullptr) next_->link_ = &next_;
     link_ = &gate.runners_;
@@ -31,7 +31,7 @@ class TaskGate::Runner {
     *link_ = next_;
     if (next_ != nullptr) next_->link_ = link_;
     --gate_.running_;
-    if (gate_.is_closed_) gate_.left_.notify_all();
+    if (gate_.state_ == State::kClosing) gate_.left_.notify_all();
   }
 
   bool has_entered() const noexcept { return has_entered_; }
@@ -54,18 +54,35 @@ class TaskGate::Runner {
 };
 
 bool TaskGate::run(absl::FunctionRef<void()> work) {
-  const Runner runner(*this);
+  return run_before(State::kClosing, work);
+}
+
+bool TaskGate::run_until_closed(absl::FunctionRef<void()> work) {
+  return run_before(State::kClosed, work);
+}
+
+bool TaskGate::run_before(State refusing, absl::FunctionRef<void()> work) {
+  const Runner runner(*this, refusing);
   if (!runner.has_entered()) return false;
-  if (const std::shared_ptr<void> alive = cache_.lock()) work();
-  return true;
+  // The work itself may destroy the cache, which then cannot wait for it.
+  const std::shared_ptr<void> alive = cache_.lock();
+  if (alive != nullptr) work();
+  return alive != nullptr;
 }
 
 void TaskGate::close() noexcept {
   const DeferCancellation defer;
   std::unique_lock lock(mutex_);
-  is_closed_ = true;
+  if (state_ == State::kClosed) return;
+  state_ = State::kClosing;
   const size_t own = Runner::count_on_this_thread(runners_);
   left_.wait(lock, [&] { return running_ == own; });
+  state_ = State::kClosed;
+}
+
+bool TaskGate::is_closed() noexcept {
+  const std::lock_guard lock(mutex_);
+  return state_ == State::kClosed;
 }
 
 }  // namespace shardcache::internal

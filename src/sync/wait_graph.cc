@@ -33,7 +33,7 @@ WaitGraph::Edge::~Edge() {
 void WaitGraph::hand_over(AwaitedLoad& load, LoadingThread& thread) noexcept {
   const std::lock_guard lock(mutex_);
   const std::lock_guard load_lock(load.mutex);
-  if (load.runner == nullptr) return;
+  if (load.is_complete) return;
   load.runner = &thread;
   thread.is_awaited = true;
 }
@@ -48,7 +48,7 @@ bool WaitGraph::leads_to(AwaitedLoad& start,
   // Each load is kept alive by its waiter, which cannot leave the graph now.
   for (AwaitedLoad* load = &start; load != nullptr;) {
     const std::lock_guard lock(load->mutex);
-    // The waiter of a load that has completed is about to wake.
+    // The load has completed, or any thread may set its Promise.
     if (load->runner == nullptr) return false;
     if (load->runner == &thread) return true;
     load = load->runner->awaited;

@@ -31,12 +31,13 @@ class WaitGraph {
     bool closes_cycle_ = false;
   };
 
-  // Makes the calling `thread` the one that the load's waiters depend on.
+  // Makes the calling `thread` the load's runner, unless the load is complete.
   void hand_over(AwaitedLoad& load, LoadingThread& thread) noexcept;
 
  private:
-  // Both require mutex_.
+  // Notes that an edge may lead to the load's runner. Requires mutex_.
   static void mark_runner(AwaitedLoad& load) noexcept;
+  // Whether `start` depends on `thread`, by a chain of waits. Requires mutex_.
   static bool leads_to(AwaitedLoad& start,
                        const LoadingThread& thread) noexcept;
 

@@ -13,7 +13,7 @@ class BackOff {
   // Checks the options retry_after and max_retry_after.
   BackOff(Duration first, Duration most);
 
-  // The first delay is for one failure, or for none.
+  // retry_after for no failure or one, and twice as long for each further one.
   Duration after_failures(uint32_t failures) const noexcept;
 
  private:

@@ -3,17 +3,17 @@
 
 #include <cstddef>
 #include <cstdint>
-#include <exception>
 #include <unordered_map>
 #include <utility>
 #include <vector>
 
 #include "absl/status/status.h"
-#include "shardcache/internal/loading/load.h"
+#include "shardcache/internal/loading/load_run.h"
+#include "shardcache/internal/loading/stopwatch.h"
 
 namespace shardcache::internal {
 
-// Loads that one thread leads with one call of a batch loader.
+// Loads that one thread runs with one call of a batch loader.
 template <class S>
 class Batch {
  public:
@@ -21,7 +21,7 @@ class Batch {
   using V = typename S::Value;
 
   struct Part {
-    Load<S> load;
+    LoadRun<S> run;
     size_t position;  // Of its outcome in the results.
   };
 
@@ -29,46 +29,51 @@ class Batch {
   Batch(S& store, std::vector<Outcome<V>>& results) noexcept
       : store_(store), results_(results) {}
 
-  // Requires load.leads().
-  void add(Load<S>&& load, size_t position) {
-    led_.push_back({std::move(load), position});
+  void add(LoadRun<S> run, size_t position) {
+    parts_.push_back({std::move(run), position});
   }
-  const std::vector<Part>& parts() const noexcept { return led_; }
+  const std::vector<Part>& parts() const noexcept { return parts_; }
 
-  // Finishes every load.
+  // Ends every load before any listener or callback runs, as those may ask for
+  // another key of the batch.
   template <class F>
   void run(const F& batch_loader) {
-    if (led_.empty()) return;
-    NotifyingContext context(store_);
+    if (parts_.empty()) return;
     Failure failure;  // Of the keys that get no value.
+    const Stopwatch stopwatch;
     failure.exception =
         capture_cancellable([&] { failure.status = call(batch_loader); });
-    for (Part& part : led_) {
+    stopwatch.add_time_to(store_.counters());
+    DeliveryScope deliveries;
+    NotifyingContext context(store_);
+    for (Part& part : parts_) {
       Outcome<V>& result = results_[part.position];
       if (failure.exception != nullptr) result.value.reset();
       if (!result.value.has_value()) result.failure = failure;
-      part.load.finish(result, context);
+      part.run.finish_with_copy(result, context, deliveries);
     }
   }
 
  private:
+  // Returns the status for the keys that got no value.
   template <class F>
   absl::Status call(const F& batch_loader) {
-    // A repeated key leads twice if its first load was invalidated in between.
+    // A repeated key has two parts if its first load was invalidated before the
+    // second began. The batch loader still gets it once.
     std::unordered_multimap<uint64_t, const Part*> by_hash;
     const auto for_parts_of = [&](const K& key, uint64_t hash, auto&& work) {
       const auto same_hash = by_hash.equal_range(hash);
       for (auto it = same_hash.first; it != same_hash.second; ++it) {
-        if (store_.equal(it->second->load.key(), key)) work(*it->second);
+        if (store_.equal(it->second->run.key(), key)) work(*it->second);
       }
     };
     std::vector<K> keys;
-    for (const Part& part : led_) {
+    for (const Part& part : parts_) {
       bool is_new = true;
-      for_parts_of(part.load.key(), part.load.key_hash(),
+      for_parts_of(part.run.key(), part.run.key_hash(),
                    [&](const Part&) { is_new = false; });
-      if (is_new) keys.push_back(part.load.key());
-      by_hash.emplace(part.load.key_hash(), &part);
+      if (is_new) keys.push_back(part.run.key());
+      by_hash.emplace(part.run.key_hash(), &part);
     }
     const auto pairs = batch_loader(keys);
     if (!pairs.ok()) return pairs.status();
@@ -83,7 +88,7 @@ class Batch {
 
   S& store_;
   std::vector<Outcome<V>>& results_;
-  std::vector<Part> led_;
+  std::vector<Part> parts_;
 };
 
 }  // namespace shardcache::internal

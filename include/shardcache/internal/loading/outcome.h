@@ -1,19 +1,18 @@
-// How a load ended, whether its loader throws or returns a status.
+// A load's value or failure, and how a loader's result becomes one.
 
 #ifndef SHARDCACHE_INTERNAL_LOADING_OUTCOME_H_
 #define SHARDCACHE_INTERNAL_LOADING_OUTCOME_H_
 
-#include <exception>
 #include <optional>
 #include <type_traits>
 #include <utility>
 
 #include "absl/base/config.h"
+#include "absl/functional/function_ref.h"
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
 #include "shardcache/internal/base/conversions.h"
-#include "shardcache/internal/base/errors.h"
-#include "shardcache/load_error.h"
+#include "shardcache/internal/loading/failure.h"
 
 namespace shardcache::internal {
 
@@ -24,36 +23,6 @@ inline constexpr absl::in_place_t kAsValue{};
 #else
 inline constexpr std::in_place_t kAsValue{};
 #endif
-
-struct Failure {
-  enum class Source { kOwnLoad, kJoinedLoad, kTimeout, kCycle };
-
-  std::exception_ptr exception;  // If null, `status` says what went wrong.
-  absl::Status status;
-  Source source = Source::kOwnLoad;
-
-  // A copy for another thread, with a status of its own if memory allows.
-  // ThreadSanitizer cannot see the reference count in a prebuilt Abseil, and
-  // would report a shared one as a race.
-  Failure unshared() const noexcept;
-
-  bool is_same(const Failure& other) const noexcept {
-    return exception == other.exception && status == other.status;
-  }
-
-  [[noreturn]] void raise() const {
-    if (exception != nullptr) std::rethrow_exception(exception);
-    internal::raise(LoadError(status));
-  }
-
-  std::exception_ptr as_exception() const noexcept {
-    std::exception_ptr made = exception;
-    if (made != nullptr) return made;
-    const std::exception_ptr no_memory =
-        capture([&] { made = std::make_exception_ptr(LoadError(status)); });
-    return made != nullptr ? made : no_memory;
-  }
-};
 
 template <class V>
 struct Outcome {
@@ -81,23 +50,51 @@ struct Outcome {
   }
 };
 
-// Puts a loader's result in `out`. A status is a failure, unless statuses are
-// what the cache stores.
+// Puts the result of a loader or a Promise in `out`. A status is a failure,
+// unless statuses are what the cache stores.
 template <class V, class Result>
 void record(Outcome<V>& out, Result&& result) {
   using Plain = std::decay_t<Result>;
   if constexpr (kIsStatusOr<Plain> && !std::is_same_v<Plain, V>) {
-    if (result.ok()) {
-      out.value.emplace(*std::forward<Result>(result));
-    } else {
+    if (!result.ok()) {
       out.failure.status = std::forward<Result>(result).status();
+    } else if constexpr (require_value_for<decltype(*std::declval<Result>()),
+                                           V>()) {
+      out.value.emplace(*std::forward<Result>(result));
     }
   } else if constexpr (std::is_same_v<Plain, absl::Status> &&
                        !std::is_constructible_v<V, absl::Status>) {
     record(out, absl::StatusOr<V>(std::forward<Result>(result)));
-  } else {
+  } else if constexpr (require_value_for<Result, V>()) {
     out.value.emplace(std::forward<Result>(result));
   }
+}
+
+// A blocking loader of any type: it records its result for the key, or throws.
+template <class K, class V>
+using LoaderRef = absl::FunctionRef<void(const K&, Outcome<V>&)>;
+
+// Calls a user's blocking loader. One of a wrong type is one compile error.
+template <class K, class V, class F>
+void call_loader(F& loader, const K& key, Outcome<V>& out) {
+  constexpr bool kIsCallable = std::is_invocable_v<F&, const K&>;
+  static_assert(kIsCallable,
+                "a shardcache loader must be callable with a const K&");
+  if constexpr (kIsCallable) {
+    constexpr bool kReturns = !std::is_void_v<decltype(loader(key))>;
+    static_assert(kReturns,
+                  "a shardcache loader must return the cache's value type, or "
+                  "an absl::StatusOr of it");
+    if constexpr (kReturns) record(out, loader(key));
+  }
+}
+
+// The callable that a LoaderRef to `loader` refers to.
+template <class K, class V, class F>
+auto recording(F& loader) noexcept {
+  return [&loader](const K& key, Outcome<V>& out) {
+    call_loader(loader, key, out);
+  };
 }
 
 }  // namespace shardcache::internal

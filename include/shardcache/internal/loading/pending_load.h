@@ -13,7 +13,9 @@
 #include "shardcache/duration.h"
 #include "shardcache/handle.h"
 #include "shardcache/internal/base/tick.h"
-#include "shardcache/internal/loading/outcome.h"
+#include "shardcache/internal/loading/async_waiter.h"
+#include "shardcache/internal/loading/delivery_queue.h"
+#include "shardcache/internal/loading/failure.h"
 #include "shardcache/internal/shards/load_table.h"
 #include "shardcache/internal/sync/primitives.h"
 #include "shardcache/internal/sync/threads.h"
@@ -21,13 +23,8 @@
 
 namespace shardcache::internal {
 
-// What waiters get if their leader leaves without a result.
-Failure abandoned_load() noexcept;
-// What on_error gets when a stale value stands in for a load that hangs.
-Failure hung_load() noexcept;
-
-// What RetryPolicy knows of a load that may hang. The plain fields are
-// guarded by the exclusive lock of the key's shard.
+// What RetryPolicy knows of a load that may hang. The fields that are not
+// atomic are guarded by the exclusive lock of the key's shard.
 struct Watchdog {
   // From this time on, the next caller marks the load as hung.
   Tick overdue_at = kNever;
@@ -40,66 +37,96 @@ struct Watchdog {
   uint32_t runs = 1;
 };
 
-// A load that hangs may come to have several runs of the loader. The first to
-// end completes it, so a retry serves the earlier waiters, and a load that was
-// only slow is still stored.
+// The part of a load that does not depend on the key and value types.
 //
-// The shard's table of loads holds no reference: each thread that runs the
-// loader does, until it has taken the load out of there.
+// A load usually has one run of the loader (see LoadRun), but one that hangs
+// may get more. The first run to end completes the load, so a retry serves the
+// earlier waiters, and a run that was only slow is still stored.
+//
+// Runs and waiters hold references. The shard's table of loads holds none: a
+// run keeps its own until the load is out of the table.
 class PendingLoadBase {
  public:
   explicit PendingLoadBase(LoadingThread& runner) noexcept {
     vertex_.runner = &runner;
   }
+  virtual ~PendingLoadBase() = default;
 
-  // Relaxed: the shard's lock shows that a runner's reference is still there.
+  // Requires a reference, or the shard's lock while the load is in its table.
+  // Relaxed: either keeps the count above zero.
   void add_reference() noexcept { references_.fetch_add(1, kRelaxed); }
-  // Returns true for the last one, which acquires the others' work.
-  bool drop_reference() noexcept {
-    return references_.fetch_sub(1, kAcqRel) == 1;
-  }
+  void drop_reference() noexcept;
 
-  // Has `publish` write the result and wakes the waiters, unless the load has
-  // completed already.
-  void complete(absl::FunctionRef<void()> publish) noexcept;
+  // A weak reference keeps the object and its key, but not the result, which
+  // would pin an entry. Adding one requires an ordinary reference.
+  void add_weak_reference() noexcept {
+    weak_references_.fetch_add(1, kRelaxed);
+  }
+  void drop_weak_reference() noexcept;
+
+  // Has `publish` write the result, wakes the blocked waiters and passes the
+  // asynchronous ones to `deliveries`. Only the first call does anything.
+  void complete(absl::FunctionRef<void()> publish,
+                DeliveryScope& deliveries) noexcept;
+
   // Sleeps until complete(), or returns why not: a timeout or a cycle. It is a
   // cancellation point where cancellation can unwind.
   std::optional<Failure> wait(Runtime& runtime, LoadingThread& caller,
                               Duration timeout);
 
-  // Makes the caller, which is about to retry, the load's runner.
-  void take_over(Runtime& runtime, LoadingThread& caller) noexcept;
+  // Passes the waiter straight to `deliveries` if the load is complete.
+  void add_waiter(AsyncWaiter& waiter, DeliveryScope& deliveries) noexcept;
+  // Passes the waiter to `deliveries`. Returns false if it has left already.
+  bool remove_waiter(AsyncWaiter& waiter, DeliveryScope& deliveries) noexcept;
+  // The same for each waiter for which `chooses` is true. That runs under the
+  // load's mutex.
+  void remove_waiters_if(absl::FunctionRef<bool(AsyncWaiter&)> chooses,
+                         DeliveryScope& deliveries) noexcept;
+
+  // The runner is the thread that waiters depend on, for finding cycles.
+  void set_runner(Runtime& runtime, LoadingThread& caller) noexcept;
+  // Leaves the load with no runner, if `caller` is its runner.
+  void unset_runner(const LoadingThread& caller) noexcept;
   bool is_run_by(const LoadingThread& thread) noexcept;
 
   Watchdog watchdog;
 
  private:
+  virtual void release_result() noexcept = 0;
+
+  bool is_complete() noexcept;
   bool sleep_until_complete(Duration timeout);
 
+  // Each decrement releases its holder's work to the last, which acquires it.
   Atomic<size_t> references_{1};
-  AwaitedLoad vertex_;  // Its mutex also guards is_complete_.
+  Atomic<size_t> weak_references_{1};  // One stands for all ordinary ones.
+  AwaitedLoad vertex_;                 // Its mutex also guards waiters_.
   Condition completed_;
-  bool is_complete_ = false;
+  WaiterList waiters_;
 };
 
 template <class K, class V>
-struct PendingLoad : PendingLoadBase, KeyedLoad<K> {
-  struct Release {
-    void operator()(PendingLoad* pending) const noexcept {
-      if (pending->drop_reference()) delete pending;
-    }
-  };
+class PendingLoad final : public PendingLoadBase, public KeyedLoad<K> {
+ public:
   // Holds one reference.
-  using Ptr = std::unique_ptr<PendingLoad, Release>;
+  using Ptr = std::unique_ptr<PendingLoad, ReleaseLoad>;
 
   template <class KeyArg>
   PendingLoad(LoadingThread& runner, KeyArg&& loaded_key)
       : PendingLoadBase(runner),
         KeyedLoad<K>(std::in_place, std::forward<KeyArg>(loaded_key)) {}
 
-  // Written only in complete(). The failure counts only without a value.
+  Ptr share() noexcept {
+    add_reference();
+    return Ptr(this);
+  }
+
+  // Written in complete(). The failure counts only without a value.
   Handle<V> value;
   Failure failure;
+
+ private:
+  void release_result() noexcept override { value.reset(); }
 };
 
 }  // namespace shardcache::internal

@@ -28,31 +28,40 @@ enum class LoadStep : uint8_t {
 // last as long as its value is kept. Thread-safe.
 class RetryPolicy {
  public:
-  // Checks the option hung_after.
-  RetryPolicy(BackOff back_off, Duration hung_after, bool serves_stale,
-              bool has_executor);
+  // From the LoadingOptions.
+  struct Rules {
+    Duration hung_after;
+    bool serve_stale_on_error;
+    bool erase_on_not_found;
+    bool has_executor;
+  };
 
-  bool serves_stale() const noexcept { return serves_stale_; }
-  Duration hung_after() const noexcept { return hung_after_; }
+  // Checks the rules.
+  RetryPolicy(BackOff back_off, Rules rules);
+
+  bool serves_stale() const noexcept { return rules_.serve_stale_on_error; }
+  Duration hung_after() const noexcept { return rules_.hung_after; }
+  // Whether a load that fails in this way erases the value it was to replace.
+  bool erases_after(const Failure& failure) const noexcept;
 
   // Delays the entry's next load by the back-off that its failures have earned.
   void put_off(Refresh& entry, Tick now) const noexcept;
+  // Counts one more failure, and puts the entry off.
   void note_failure(Refresh& entry, Tick now) const noexcept;
   // Marks the load as hung, which counts as a failure of `entry` if that is
   // not null. Returns false, and does nothing, if it was marked already.
   bool note_hang(PendingLoadBase& pending, Refresh* entry,
                  Tick now) const noexcept;
 
-  // Requires serves_stale() and the exclusive lock of the key's shard. `load`
-  // and `stale` are null if the key has no load, or no value to fall back on.
+  // Requires serves_stale() and the exclusive lock of the key's shard.
+  // `pending` is null if the key has no load, and `stale` if it has no value to
+  // serve.
   LoadStep next_step(PendingLoadBase* pending, const Refresh* stale,
                      const LoadingThread& caller, Tick now) const noexcept;
 
  private:
   BackOff back_off_;
-  Duration hung_after_;
-  bool serves_stale_;
-  bool has_executor_;
+  Rules rules_;
 };
 
 }  // namespace shardcache::internal

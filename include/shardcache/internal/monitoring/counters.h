@@ -29,7 +29,10 @@ class Counters {
     kExpirations,
     kLoads,
     kLoadFailures,
+    kLoadNanoseconds,
+    // A stripe is full. The rest are rarer, and have one count for all threads.
     kListenerFailures,
+    kRefreshes,
     kKinds,
   };
 
@@ -41,6 +44,10 @@ class Counters {
   // Returns the new count of one stripe.
   SHARDCACHE_INTERNAL_INLINE uint64_t add(Kind kind,
                                           uint64_t amount = 1) noexcept {
+    if (kind >= kStriped) {
+      return unstriped_.counts[kind - kStriped].fetch_add(amount, kRelaxed) +
+             amount;
+    }
     // Where the thread's slot lies in our Runtime. It is huge for no slot.
     const uintptr_t offset =
         reinterpret_cast<uintptr_t>(this_thread.slot) - first_slot_;
@@ -57,10 +64,12 @@ class Counters {
   Stats sum() const noexcept;
 
  private:
+  static constexpr size_t kStriped = kListenerFailures;
+
   // Relaxed: counts order nothing. ThreadRegistry orders a stripe's successive
   // owners.
   struct alignas(kCacheLine) Stripe {
-    std::array<Atomic<uint64_t>, kKinds> counts{};
+    std::array<Atomic<uint64_t>, kStriped> counts{};
   };
 
   static constexpr size_t kFirstOwned = 8;
@@ -77,6 +86,7 @@ class Counters {
   Atomic<uintptr_t> owned_offsets_{kFirstOwned * sizeof(ReaderSlot)};
   const size_t max_owned_;  // In the larger set; a power of two.
   std::array<Stripe, kFirstShared + kFirstOwned> first_stripes_{};
+  Stripe unstriped_;  // The kinds from kStriped on.
 };
 
 }  // namespace shardcache::internal

@@ -2,6 +2,7 @@
 #define SHARDCACHE_INTERNAL_SYNC_TASK_GATE_H_
 
 #include <cstddef>
+#include <cstdint>
 #include <memory>
 #include <utility>
 
@@ -10,30 +11,39 @@
 
 namespace shardcache::internal {
 
-// Ties background work to a cache that may be destroyed first. Tasks share
-// ownership of the gate, never of the cache. Thread-safe.
+// Lets work that may outlive a cache, such as a queued refresh or a Promise,
+// use the cache while it exists. Such work shares ownership of the gate, and
+// never of the cache. Thread-safe.
 class TaskGate {
  public:
-  // Before any run().
+  // Comes before any other call.
   void attach(std::weak_ptr<void> cache) noexcept { cache_ = std::move(cache); }
 
-  // Runs `work` with the cache alive. Returns false instead once the gate is
-  // closed. A cancellation may unwind through it.
+  // Runs `work` with the cache alive. Returns false instead once close() has
+  // been called. A cancellation may unwind through it.
   bool run(absl::FunctionRef<void()> work);
+  // The same, but it also runs `work` while close() is waiting. That is for the
+  // end of a load, which a running refresh may be waiting for.
+  bool run_until_closed(absl::FunctionRef<void()> work);
 
-  // Returns when no other thread is in run(). If this one is, the cache's
-  // insides last until it leaves.
+  // Returns when no other thread is running work. If this thread is, the
+  // cache's Store lasts until that work returns.
   void close() noexcept;
+  // Whether close() has returned.
+  bool is_closed() noexcept;
 
  private:
+  enum class State : uint8_t { kOpen, kClosing, kClosed };
   class Runner;
+
+  bool run_before(State refusing, absl::FunctionRef<void()> work);
 
   std::weak_ptr<void> cache_;
   PlainMutex mutex_;
-  Condition left_;
+  Condition left_;             // Notified when a Runner leaves a closing gate.
   Runner* runners_ = nullptr;  // Guarded by mutex_, as are those below.
   size_t running_ = 0;
-  bool is_closed_ = false;
+  State state_ = State::kOpen;
 };
 
 }  // namespace shardcache::internal

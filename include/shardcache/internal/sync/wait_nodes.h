@@ -14,19 +14,19 @@ struct LoadingThread;
 
 // A load's vertex in the WaitGraph.
 struct AwaitedLoad {
-  PlainMutex mutex;
-  // The thread that last started the loader, or null if waiters depend on no
-  // thread. Guarded by `mutex`.
+  PlainMutex mutex;  // Guards the other fields.
+  // The thread that last entered the loader. Null if waiters depend on no
+  // thread: the load is complete, or it waits for a Promise.
   LoadingThread* runner = nullptr;
+  bool is_complete = false;
 };
 
-// A thread's vertex in the WaitGraph. Other threads reach it only through a
-// load that it runs, under that load's mutex and before the load completes,
-// so the thread cannot have exited.
+// A thread's vertex in the WaitGraph. Other threads reach it only as a load's
+// runner and under that load's mutex, so the thread cannot have exited.
 struct LoadingThread {
   void begin_load() noexcept { ++loads; }
-  // Follows its completion. After the last load, no other thread can reach
-  // this.
+  // Requires that the thread is no longer that load's runner. After its last
+  // load no other thread can reach this, so the flag needs no lock here.
   void end_load() noexcept {
     if (--loads == 0) is_awaited = false;
   }
