@@ -2,9 +2,11 @@
 # MODULE.bazel.
 workspace(name = "shardcache")
 
-load("//tools/build_defs:deps.bzl", "shardcache_deps")
+load("//tools/build_defs:deps.bzl", "shardcache_deps", "shardcache_redis_deps")
 
 shardcache_deps()
+
+shardcache_redis_deps()
 
 load("//tools/build_defs:dev_deps.bzl", "shardcache_dev_deps")
 

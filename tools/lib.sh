@@ -2,6 +2,8 @@
 # Shared by the scripts in this repository. Source it; it sets ROOT.
 
 ROOT=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd -P)
+# What is fetched from conda-forge is kept here.
+DOWNLOADS=${XDG_CACHE_HOME:-$HOME/.cache}/shardcache
 
 say() { printf '%s\n' "$*" >&2; }
 
@@ -63,32 +65,78 @@ need_bazel() {
   command -v bazel >/dev/null || die "Bazel is missing: see https://bazel.build/install"
 }
 
-# need_rocksdb: names the benchmarks' RocksDB to Bazel in SHARDCACHE_ROCKSDB. It
-# is fetched once from conda-forge into the user's cache folder, because
-# Debian's is years older and a lead over it says little. A caller may set the
-# variable to another prefix, or to nothing for the system's.
-need_rocksdb() {
-  if [[ -n ${SHARDCACHE_ROCKSDB:-} ]]; then
-    [[ -d $SHARDCACHE_ROCKSDB/include/rocksdb ]] ||
-      die "SHARDCACHE_ROCKSDB has no include/rocksdb: $SHARDCACHE_ROCKSDB"
-    SHARDCACHE_ROCKSDB=$(cd "$SHARDCACHE_ROCKSDB" && pwd -P)
-  fi
-  [[ -z ${SHARDCACHE_ROCKSDB+set} ]] || return 0
+has_micromamba() { command -v micromamba >/dev/null; }
 
-  local prefix=${XDG_CACHE_HOME:-$HOME/.cache}/shardcache/rocksdb-11
-  if [[ ! -f $prefix/complete ]]; then
-    if ! command -v micromamba >/dev/null; then
-      say "Without micromamba, falling back from RocksDB 11 to the system's RocksDB."
-      return
-    fi
-    say "Installing RocksDB 11 from conda-forge in $prefix"
-    rm -rf "$prefix"
-    micromamba create --quiet --yes --prefix "$prefix" --override-channels \
-      --channel conda-forge 'rocksdb=11' >&2 ||
-      die "could not install RocksDB 11. To use the system's, set SHARDCACHE_ROCKSDB to nothing."
-    touch "$prefix/complete"
+# from_conda_forge FOLDER ARGUMENT...: installs packages from conda-forge in
+# DOWNLOADS/FOLDER, unless they are there. The arguments are micromamba's.
+from_conda_forge() {
+  local prefix=$DOWNLOADS/$1
+  shift
+  [[ ! -f $prefix/complete ]] || return 0
+  has_micromamba || return 1
+  say "Installing $1 from conda-forge in $prefix"
+  rm -rf "$prefix"
+  micromamba create --quiet --yes --prefix "$prefix" --override-channels \
+    --channel conda-forge "$@" >&2 || die "could not install $1 from conda-forge"
+  touch "$prefix/complete"
+}
+
+# need_prefix VARIABLE FILE FOLDER ARGUMENT...: exports VARIABLE as a prefix that
+# holds FILE. The caller's own value is kept, and an empty one stands for the
+# system's copy. Otherwise the prefix comes from_conda_forge, and without
+# micromamba this returns 1.
+need_prefix() {
+  local variable=$1 file=$2
+  shift 2
+  if [[ -n ${!variable:-} ]]; then
+    [[ -e ${!variable}/$file ]] || die "$variable has no $file: ${!variable}"
+    export "$variable=$(cd "${!variable}" && pwd -P)"
+  elif [[ -z ${!variable+set} ]]; then
+    from_conda_forge "$@" || return 1
+    export "$variable=$DOWNLOADS/$1"
   fi
-  export SHARDCACHE_ROCKSDB=$prefix
+}
+
+# The benchmarks' RocksDB. Debian's is years older, and a lead over it says little.
+need_rocksdb() {
+  need_prefix SHARDCACHE_ROCKSDB include/rocksdb rocksdb-11 rocksdb=11 ||
+    say "Without micromamba, falling back from RocksDB 11 to the system's RocksDB."
+}
+
+# Debian 12's hiredis cannot speak RESP3. It needs only libc, so its dependencies
+# are left out: their libstdc++ would take the place of the system's in any
+# program linked against this prefix.
+need_hiredis() {
+  need_prefix SHARDCACHE_HIREDIS include/hiredis/hiredis.h hiredis-1.3 libhiredis=1.3 --no-deps ||
+    pkg-config --atleast-version=1.1 hiredis 2>/dev/null ||
+    die "the Redis layer needs hiredis 1.1 or later. Install micromamba" \
+      "(https://mamba.readthedocs.io), or set SHARDCACHE_HIREDIS to a prefix that has it."
+}
+
+# Valkey has a prefix to itself, since it brings an OpenSSL of its own.
+need_valkey() {
+  need_prefix SHARDCACHE_VALKEY bin/valkey-server valkey-9 valkey-server=9 ||
+    say "Without micromamba or SHARDCACHE_VALKEY there is no Valkey, so only Redis is used."
+}
+
+# need_redis_server: puts redis-server on PATH. Debian's package of that name
+# would start a system service, and holds only a link to the program in
+# redis-tools, so the link is made here instead.
+need_redis_server() {
+  need_packages redis-tools
+  if ! command -v redis-server >/dev/null && [[ -x /usr/bin/redis-check-rdb ]]; then
+    mkdir -p "$DOWNLOADS/bin"
+    ln -sf /usr/bin/redis-check-rdb "$DOWNLOADS/bin/redis-server"
+    PATH=$PATH:$DOWNLOADS/bin
+  fi
+}
+
+# need_redis: everything that the Redis layer's tests and benchmarks use.
+need_redis() {
+  need_packages "${REDIS_PACKAGES[@]}"
+  need_redis_server
+  need_hiredis
+  need_valkey
 }
 
 # run_bazel ARGUMENT...: runs Bazel in this repository.
@@ -98,7 +146,8 @@ run_bazel() { (cd "$ROOT" && tools/bazel "$@"); }
 # shellcheck disable=SC2034 # Read by the scripts that source this file.
 {
   TEST_PACKAGES=(libgmock-dev libgtest-dev libboost-thread-dev libboost-chrono-dev
-    libsqlite3-dev)
+    libboost-dev libsqlite3-dev)
+  REDIS_PACKAGES=(libssl-dev openssl pkgconf redis-tools libsqlite3-dev)
   BENCH_PACKAGES=(libbenchmark-dev libleveldb-dev librocksdb-dev libtbb-dev)
   CLANG_PACKAGES=(clang-19 libclang-rt-19-dev llvm-19)
 }

@@ -1,6 +1,7 @@
 """What shardcache needs in a WORKSPACE build."""
 
 load("@bazel_tools//tools/build_defs/repo:utils.bzl", "maybe")
+load(":hiredis.bzl", "hiredis")
 load(":system_library.bzl", "system_library")
 
 _ABSEIL_TARGETS = {
@@ -49,4 +50,22 @@ def shardcache_deps():
         name = "boost.thread",
         debian_package = "libboost-thread-dev",
         targets = {":boost.thread": "-lboost_thread -lboost_chrono -pthread"},
+    )
+
+# buildifier: disable=unnamed-macro
+def shardcache_redis_deps():
+    """Takes hiredis and OpenSSL from the system, unless already declared.
+
+    Only @shardcache//:redis needs them. They are not in shardcache_deps(),
+    where they could displace an `openssl` that the project declares later.
+    """
+    maybe(hiredis, name = "hiredis")
+    maybe(
+        system_library,
+        name = "openssl",
+        debian_package = "libssl-dev",
+        targets = {
+            ":crypto": "libcrypto",
+            ":ssl": "openssl",
+        },
     )
