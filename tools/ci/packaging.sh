@@ -1,7 +1,7 @@
 # shellcheck shell=bash
 # What the checks of outside projects share. Source it in place of checks.sh.
 
-# shellcheck source=tools/checks.sh
+# shellcheck source=tools/ci/checks.sh
 source "$(dirname "${BASH_SOURCE[0]}")/checks.sh"
 
 SNAPSHOT=$SCRATCH/shardcache

@@ -6,7 +6,7 @@
 # a file, each check adds the line "passed" or "failed" to it.
 
 # shellcheck source=tools/lib.sh
-source "$(dirname "${BASH_SOURCE[0]}")/lib.sh"
+source "$(dirname "${BASH_SOURCE[0]}")/../lib.sh"
 
 JOBS=${JOBS:-$(getconf _NPROCESSORS_ONLN)}
 SCRATCH=$(mktemp -d)
