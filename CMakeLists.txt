@@ -1,9 +1,7 @@
 cmake_minimum_required(VERSION 3.21)
 
-# MODULE.bazel holds the version for both builds.
-file(STRINGS MODULE.bazel version_line REGEX "^ +version = " LIMIT_COUNT 1)
-string(REGEX MATCH "[0-9.]+" version "${version_line}")
-project(shardcache VERSION ${version} LANGUAGES CXX
+include(cmake/version.cmake)
+project(shardcache VERSION ${shardcache_version} LANGUAGES CXX
         DESCRIPTION "A thread-safe in-process cache")
 
 if(PROJECT_IS_TOP_LEVEL)
@@ -17,10 +15,12 @@ else()
   set(with_tests OFF)
 endif()
 option(SHARDCACHE_BACKGROUND "Build shardcache::background; needs Boost.Thread" OFF)
+option(SHARDCACHE_REDIS "Build shardcache::redis; needs hiredis and OpenSSL" OFF)
 option(SHARDCACHE_INSTALL "Add the install rules" ${PROJECT_IS_TOP_LEVEL})
 
 include(GNUInstallDirs)
 include(cmake/require.cmake)
+include(cmake/abseil.cmake)
 
 # Each is both the CMake target absl::NAME and the pkg-config module absl_NAME.
 set(abseil_libraries
@@ -28,7 +28,6 @@ set(abseil_libraries
     int128 span status statusor strings time)
 
 find_package(Threads REQUIRED)
-shardcache_require(absl::hash "shardcache needs Abseil" libabsl-dev absl CONFIG)
 
 # Adds the library `target`, known to users as shardcache::`name`.
 function(shardcache_library target name)
@@ -50,8 +49,8 @@ endfunction()
 file(GLOB core_sources CONFIGURE_DEPENDS RELATIVE ${PROJECT_SOURCE_DIR} src/*/*.cc)
 list(FILTER core_sources EXCLUDE REGEX "^src/(background|redis)/")
 shardcache_library(shardcache shardcache ${core_sources})
-list(TRANSFORM abseil_libraries PREPEND absl:: OUTPUT_VARIABLE abseil_targets)
-target_link_libraries(shardcache PUBLIC ${abseil_targets} Threads::Threads)
+shardcache_link_abseil(shardcache ${abseil_libraries})
+target_link_libraries(shardcache PUBLIC Threads::Threads)
 
 if(SHARDCACHE_BACKGROUND OR with_tests)
   shardcache_require(Boost::thread
@@ -62,6 +61,19 @@ if(SHARDCACHE_BACKGROUND OR with_tests)
   shardcache_library(shardcache_background background ${background_sources})
   target_link_libraries(shardcache_background
     PUBLIC shardcache Boost::thread Boost::chrono)
+endif()
+
+if(SHARDCACHE_REDIS)
+  include(cmake/shardcache-hiredis.cmake)
+  shardcache_find_hiredis(hiredis_problem)
+  if(hiredis_problem)
+    message(FATAL_ERROR "${hiredis_problem}.")
+  endif()
+  shardcache_require(OpenSSL::SSL "shardcache::redis needs OpenSSL" libssl-dev OpenSSL)
+  file(GLOB redis_sources CONFIGURE_DEPENDS src/redis/*.cc)
+  shardcache_library(shardcache_redis redis ${redis_sources})
+  target_link_libraries(shardcache_redis
+    PUBLIC shardcache PRIVATE shardcache::hiredis OpenSSL::SSL OpenSSL::Crypto)
 endif()
 
 if(SHARDCACHE_INSTALL)

@@ -12,8 +12,11 @@ foreach(dir LIBDIR INCLUDEDIR)
 endforeach()
 
 # Each library has an export file of its own, so that finding the core never
-# looks for Boost.
-function(shardcache_install target pc_requires pc_libs)
+# looks for Boost, hiredis or OpenSSL.
+function(shardcache_install target)
+  cmake_parse_arguments(PARSE_ARGV 1 pc "" "" "REQUIRES;LIBS")
+  list(JOIN pc_REQUIRES ", " pc_requires)
+  list(JOIN pc_LIBS " " pc_libs)
   install(TARGETS ${target} EXPORT ${target}-targets)
   install(EXPORT ${target}-targets NAMESPACE shardcache:: DESTINATION ${package_dir})
   configure_file(cmake/library.pc.in ${target}.pc @ONLY)
@@ -21,19 +24,29 @@ function(shardcache_install target pc_requires pc_libs)
           DESTINATION ${CMAKE_INSTALL_LIBDIR}/pkgconfig)
 endfunction()
 
+set(header_dir ${CMAKE_INSTALL_INCLUDEDIR}/shardcache)
+
 list(TRANSFORM abseil_libraries PREPEND absl_ OUTPUT_VARIABLE abseil_modules)
-list(JOIN abseil_modules " " abseil_modules)
-shardcache_install(shardcache "${abseil_modules}" -pthread)
-install(DIRECTORY include/shardcache TYPE INCLUDE PATTERN background.h EXCLUDE)
+shardcache_install(shardcache REQUIRES ${abseil_modules} LIBS -pthread)
+install(DIRECTORY include/shardcache TYPE INCLUDE
+        PATTERN background.h EXCLUDE PATTERN redis.h EXCLUDE PATTERN redis EXCLUDE)
 
 if(TARGET shardcache_background)
-  shardcache_install(shardcache_background shardcache "-lboost_thread -lboost_chrono")
-  install(FILES include/shardcache/background.h
-          DESTINATION ${CMAKE_INSTALL_INCLUDEDIR}/shardcache)
+  shardcache_install(shardcache_background REQUIRES shardcache LIBS -lboost_thread -lboost_chrono)
+  install(FILES include/shardcache/background.h DESTINATION ${header_dir})
 endif()
 
+if(TARGET shardcache_redis)
+  shardcache_install(shardcache_redis REQUIRES shardcache "hiredis >= 1.1" openssl)
+  install(FILES include/shardcache/redis.h DESTINATION ${header_dir})
+  install(DIRECTORY include/shardcache/internal/redis DESTINATION ${header_dir}/internal)
+  install(FILES cmake/shardcache-hiredis.cmake DESTINATION ${package_dir})
+endif()
+
+# Source written for an earlier minor version still compiles, so a request for
+# 0.1 accepts 0.2.
 write_basic_package_version_file(shardcache-config-version.cmake
-  COMPATIBILITY SameMinorVersion)
+  COMPATIBILITY SameMajorVersion)
 install(FILES cmake/shardcache-config.cmake
               ${PROJECT_BINARY_DIR}/shardcache-config-version.cmake
         DESTINATION ${package_dir})

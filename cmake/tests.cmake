@@ -1,5 +1,5 @@
-# The unit tests, for those who package with CMake. The stress tests, examples
-# and benchmarks are built by Bazel only.
+# The unit tests, for those who package with CMake. The Redis, lifetime and
+# stress tests, the examples and the benchmarks are built by Bazel only.
 
 shardcache_require(GTest::gtest_main
   "The tests need GoogleTest (to leave them out: -DBUILD_TESTING=OFF)"
@@ -22,6 +22,9 @@ foreach(source IN LISTS test_sources)
   get_filename_component(name ${source} NAME_WE)
   add_executable(${name} ${source})
   target_link_libraries(${name} PRIVATE shardcache_test_support GTest::gtest_main)
+  if(name MATCHES "_cxx20_test$")
+    target_compile_features(${name} PRIVATE cxx_std_20)
+  endif()
   add_test(NAME ${name} COMMAND ${name} WORKING_DIRECTORY ${PROJECT_SOURCE_DIR})
 endforeach()
 

@@ -103,15 +103,17 @@ need_rocksdb() {
     say "Without micromamba, falling back from RocksDB 11 to the system's RocksDB."
 }
 
-# Debian 12's hiredis cannot speak RESP3. It needs only libc, so its dependencies
-# are left out: their libstdc++ would take the place of the system's in any
-# program linked against this prefix.
-need_hiredis() {
+# find_hiredis: fails if no hiredis that speaks RESP3 is to be had. Debian 12's
+# cannot. conda-forge's needs only libc, so its dependencies are left out: their
+# libstdc++ would take the place of the system's in programs linked to it.
+find_hiredis() {
   need_prefix SHARDCACHE_HIREDIS include/hiredis/hiredis.h hiredis-1.3 libhiredis=1.3 --no-deps ||
-    pkg-config --atleast-version=1.1 hiredis 2>/dev/null ||
-    die "the Redis layer needs hiredis 1.1 or later. Install micromamba" \
-      "(https://mamba.readthedocs.io), or set SHARDCACHE_HIREDIS to a prefix that has it."
+    pkg-config --atleast-version=1.1 hiredis 2>/dev/null
 }
+NO_HIREDIS="the Redis layer needs hiredis 1.1 or later. Install micromamba, which fetches it,"
+NO_HIREDIS+=" or set SHARDCACHE_HIREDIS to a prefix that has it."
+
+need_hiredis() { find_hiredis || die "$NO_HIREDIS"; }
 
 # Valkey has a prefix to itself, since it brings an OpenSSL of its own.
 need_valkey() {

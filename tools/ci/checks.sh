@@ -3,7 +3,7 @@
 # lib.sh, call `check` for each, and end with `finish_checks`.
 #
 # It sets SCRATCH to a folder that is removed on exit. If SHARDCACHE_TALLY names
-# a file, each check adds the line "passed" or "failed" to it.
+# a file, each check adds the line "passed", "failed" or "skipped" to it.
 
 # shellcheck source=tools/lib.sh
 source "$(dirname "${BASH_SOURCE[0]}")/../lib.sh"
@@ -47,6 +47,22 @@ check_alone() {
   wait
 }
 
+# skip_check NAME REASON: says that a check is not run, and why.
+skip_check() {
+  echo "skipped $1: $2"
+  echo skipped >>"${SHARDCACHE_TALLY:-/dev/null}"
+}
+
+# can_check_redis NAME: installs what compiling the Redis layer needs. If hiredis
+# is not to be had, it skips the check NAME and fails.
+can_check_redis() {
+  if ! find_hiredis; then
+    skip_check "$1" "$NO_HIREDIS"
+    return 1
+  fi
+  need_packages libssl-dev
+}
+
 # finish_checks: waits for the checks, and fails unless all of them passed.
 finish_checks() {
   wait
@@ -75,6 +91,24 @@ project_files() {
     while IFS= read -r file; do
       if [[ -f $ROOT/$file ]]; then echo "$file"; fi
     done
+}
+
+# Lists the core's source files: those that need nothing but Abseil.
+core_sources() { project_files 'src/*.cc' ':!src/background' ':!src/redis'; }
+
+# join_sources FILE...: prints the files as one translation unit, which compiles
+# many times as fast, because their headers are read once.
+join_sources() { awk 'FNR == 1 { print "#line 1 \"" FILENAME "\"" } 1' "$@"; }
+
+# cxx_standard FILE: prints -std=c++20 for a file that uses coroutines, and
+# -std=c++17 for any other.
+cxx_standard() {
+  if [[ $1 == *_cxx20_test.cc || $1 == */coroutine.h ]] ||
+    grep -Eq '^ *#include ["<](shardcache/coroutine\.h|coroutine)[">]' "$1"; then
+    echo -std=c++20
+  else
+    echo -std=c++17
+  fi
 }
 
 # Lists the Abseil targets that the library uses, as absl/PACKAGE:NAME.

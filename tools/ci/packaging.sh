@@ -45,3 +45,36 @@ END
       >>"$1/$package/BUILD"
   done
 }
+
+# with_redis_server COMMAND...: starts a server on a free loopback port, runs the
+# command with the server's URL as its last argument, and stops the server.
+with_redis_server() {
+  local folder port server status=0
+  folder=$(mktemp -d "$SCRATCH/redis.XXXXXX")
+  for _ in {1..20}; do
+    port=$((20000 + RANDOM % 10000))
+    : >"$folder/log"
+    redis-server --bind 127.0.0.1 --port "$port" --dir "$folder" --save '' >>"$folder/log" 2>&1 &
+    server=$!
+    # If the port is taken, the server exits and another port is tried.
+    while kill -0 "$server" 2>/dev/null; do
+      if grep -q 'Ready to accept connections' "$folder/log"; then
+        "$@" "redis://127.0.0.1:$port" || status=$?
+        kill "$server"
+        wait "$server" || true
+        return "$status"
+      fi
+      sleep 0.05
+    done
+  done
+  die "redis-server did not start: $(cat "$folder/log")"
+}
+
+# Writes a prefix that holds the beginnings of a hiredis 1.0.2, and prints its path.
+write_old_hiredis() {
+  local prefix=$SCRATCH/old-hiredis
+  mkdir -p "$prefix/include/hiredis" "$prefix/lib"
+  printf '#define HIREDIS_%s\n' 'MAJOR 1' 'MINOR 0' 'PATCH 2' >"$prefix/include/hiredis/hiredis.h"
+  : >"$prefix/lib/libhiredis.a"
+  echo "$prefix"
+}

@@ -6,6 +6,11 @@
 #include "absl/status/statusor.h"
 #include "absl/time/time.h"
 #include "shardcache/cache.h"
+#include "shardcache/version.h"
+
+#if SHARDCACHE_VERSION < 200
+#error "This program needs shardcache 0.2.0 or later."
+#endif
 
 // Uses Abseil's compiled parts too, so that a library missing from the link
 // line shows.
