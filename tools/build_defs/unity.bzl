@@ -6,6 +6,15 @@ asks for it with --define=shardcache_unity=true. Optimised builds and other
 projects compile each file by itself.
 """
 
+# A local name may well repeat one that is private to another file, so -Wshadow
+# is left to tools/lint and the optimised build, which take one file at a time.
+# The #line directives keep errors and stack traces pointing at the sources.
+_JOIN = """
+BEGIN { print "#pragma GCC diagnostic ignored \\"-Wshadow\\"" }
+FNR == 1 { print "#line 1 \\"" FILENAME "\\"" }
+{ print }
+"""
+
 def unity_sources(name, srcs):
     """Declares the joined file, and returns what to put in a library's `srcs`.
 
@@ -20,8 +29,7 @@ def unity_sources(name, srcs):
         name = name,
         srcs = srcs,
         outs = [name + ".cc"],
-        # The #line directives keep errors and stack traces pointing at the sources.
-        cmd = """awk 'FNR == 1 { print "#line 1 \\"" FILENAME "\\"" } 1' $(SRCS) </dev/null >$@""",
+        cmd = "awk '%s' $(SRCS) </dev/null >$@" % _JOIN,
         tags = ["manual"],
         visibility = ["//visibility:private"],
     )

@@ -97,8 +97,11 @@ project_files() {
 core_sources() { project_files 'src/*.cc' ':!src/background' ':!src/redis'; }
 
 # join_sources FILE...: prints the files as one translation unit, which compiles
-# many times as fast, because their headers are read once.
-join_sources() { awk 'FNR == 1 { print "#line 1 \"" FILENAME "\"" } 1' "$@"; }
+# many times as fast. See tools/build_defs/unity.bzl, which does so for Bazel.
+join_sources() {
+  echo '#pragma GCC diagnostic ignored "-Wshadow"'
+  printf '#include "%s"\n' "$@"
+}
 
 # cxx_standard FILE: prints -std=c++20 for a file that uses coroutines, and
 # -std=c++17 for any other.
