@@ -22,8 +22,27 @@ void require(bool holds, const char* otherwise) {
   std::abort();
 }
 
+void check_details(const Trace& trace) {
+  for (const size_t length : {trace.operations.size(), trace.sizes.size(),
+                              trace.times.size(), trace.deadlines.size()}) {
+    require(length == 0 || length == trace.requests.size(),
+            "some requests have a detail that others lack");
+  }
+  require(std::count(trace.sizes.begin(), trace.sizes.end(), 0) == 0,
+          "a size is 0");
+  require(std::is_sorted(trace.times.begin(), trace.times.end()),
+          "time goes back");
+  for (size_t at = 0; at < trace.times.size(); ++at) {
+    require(trace.operation(at) == Operation::kDelete ||
+                trace.operation(at) == Operation::kGetAbsent ||
+                trace.deadlines[at] > trace.times[at],
+            "a value would be stored when it has already expired");
+  }
+}
+
 struct Reading {
   std::vector<uint32_t> requests;
+  std::vector<uint64_t> sizes;
   std::vector<std::string> messages;
 };
 
@@ -43,9 +62,10 @@ Reading read_in_pieces(std::string_view bytes, const TraceFormat& format,
     }
     require(distinct != 0 && distinct == trace.distinct_keys,
             "wrong count of distinct keys");
-    return {trace.requests, trace.warnings};
+    check_details(trace);
+    return {trace.requests, trace.sizes, trace.warnings};
   } catch (const TraceError& error) {
-    return {{}, {error.what()}};
+    return {{}, {}, {error.what()}};
   }
 }
 
@@ -53,7 +73,8 @@ void check_any_bytes(std::string_view bytes, const TraceFormat& format,
                      size_t piece) {
   const Reading whole = read_in_pieces(bytes, format, SIZE_MAX);
   const Reading split = read_in_pieces(bytes, format, piece);
-  require(whole.requests == split.requests && whole.messages == split.messages,
+  require(whole.requests == split.requests && whole.sizes == split.sizes &&
+              whole.messages == split.messages,
           "the result depends on how the bytes arrive");
   for (const std::string& message : whole.messages) {
     require(std::none_of(message.begin(), message.end(),
@@ -62,14 +83,19 @@ void check_any_bytes(std::string_view bytes, const TraceFormat& format,
   }
 }
 
-// Takes the lines of `bytes` as keys, and writes them as a CSV.
+// Takes the printable stretches of `bytes` as keys, and writes them as a CSV.
 void check_quoted_keys(std::string_view bytes) {
   std::string csv = "time,key\n";
   std::map<std::string_view, uint32_t> numbers;
   std::vector<uint32_t> requests;
   while (!bytes.empty()) {
-    const std::string_view key =
-        bytes.substr(0, bytes.find_first_of(std::string_view("\r\n\0", 3)));
+    size_t length = 0;
+    while (
+        length < bytes.size() &&
+        (bytes[length] == '\t' || static_cast<uint8_t>(bytes[length]) >= ' ')) {
+      ++length;
+    }
+    const std::string_view key = bytes.substr(0, length);
     bytes.remove_prefix(std::min(bytes.size(), key.size() + 1));
     if (key.empty()) continue;
     requests.push_back(numbers.emplace(key, numbers.size()).first->second);
@@ -81,17 +107,75 @@ void check_quoted_keys(std::string_view bytes) {
           "quoted keys were not read back");
 }
 
+// A way to read, and two requests that it accepts.
+struct Case {
+  TraceFormat format;
+  std::string example;
+};
+
+std::vector<Case> every_case() {
+  const auto stated = [](Input input) {
+    TraceFormat format;
+    format.input = input;
+    return format;
+  };
+  const TraceFormat by_name = {"k", 0, {"n"}, {"op"}};
+  const TraceFormat by_place = {"", 2, {"", 3}, {"", 1}};
+  const std::string record("\1\0\0\0\7\0\0\0\0\0\0\0\2\0\0\0\2\0\0\0\0\0\0\0",
+                           24);
+  std::vector<Case> cases = {
+      {{}, "a\nb\n"},
+      {{"", 1}, "a;1\nb;2\n"},
+      {{"", 2}, "1 \"a b\"\n2 c\n"},
+      {{"k"}, "t,k\n1,a\n2,\"b\"\n"},
+      {by_name, "op k n\nset a 1\nget a\n"},
+      {by_place, "set,a,10\nget,a,10\n"},
+      {by_name, R"({"op":"set","k":1,"n":2,"x":{"y":[{}]}})"
+                "\n"
+                R"({"op":"get","k":"\u0031"})"
+                "\n"},
+      {stated(Input::kArc), "230027 1 0 0\n230027 1 0 1\n"},
+      {stated(Input::kTwitter), "1,a,1,9,1,set,5\n7,a,1,9,1,get,0\n"},
+      {stated(Input::kAccessLog),
+       "h - - [t] \"GET /a HTTP/1.1\" 200 9 \"-\" \"M (a; b)\"\n"
+       "v:80 h - - [t] \"GET /a\" 206 -\n"},
+      {stated(Input::kOracleGeneral), record + record}};
+  for (Case& each : cases) {
+    each.format.limit = 2000;  // One line of ARC can be a million requests.
+    require(parse_trace(each.example, each.format).requests.size() == 2,
+            "an example is not read");
+  }
+  return cases;
+}
+
+// Random bytes seldom make a line of any format, so they are also used as edits
+// to an example: each three are a place, how much to remove, and what to
+// insert.
+std::string edited(std::string text, std::string_view edits) {
+  const size_t count = edits.size() % 7;
+  for (size_t i = 0; i < count && edits.size() >= 3; ++i) {
+    text.replace(static_cast<uint8_t>(edits[0]) % (text.size() + 1),
+                 static_cast<uint8_t>(edits[1]) % 3U, 1, edits[2]);
+    edits.remove_prefix(3);
+  }
+  return text;
+}
+
 }  // namespace
 }  // namespace shardcache::bench
 
 // The first byte chooses the format and the size of the pieces.
 extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
+  namespace bench = shardcache::bench;
+  static const std::vector<bench::Case> cases = bench::every_case();
   if (size == 0) return 0;
   const std::string_view bytes(reinterpret_cast<const char*>(data) + 1,
                                size - 1);
-  const size_t choice = data[0] % 4U;
-  shardcache::bench::check_any_bytes(
-      bytes, {choice == 3 ? "k" : "", choice % 3}, 1 + data[0] / 4U);
-  shardcache::bench::check_quoted_keys(bytes);
+  const auto& [format, example] = cases[data[0] % cases.size()];
+  const size_t piece = 1 + (data[0] / cases.size());
+  bench::check_any_bytes(bytes, format, piece);
+  bench::check_any_bytes(bench::edited(example + example, bytes), format,
+                         SIZE_MAX);
+  bench::check_quoted_keys(bytes);
   return 0;
 }

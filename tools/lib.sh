@@ -99,6 +99,7 @@ run_bazel() { (cd "$ROOT" && tools/bazel "$@"); }
 {
   TEST_PACKAGES=(libgmock-dev libgtest-dev libboost-thread-dev libboost-chrono-dev
     libsqlite3-dev)
-  BENCH_PACKAGES=(libbenchmark-dev libleveldb-dev librocksdb-dev libtbb-dev)
+  BENCH_PACKAGES=(libbenchmark-dev libleveldb-dev librocksdb-dev libtbb-dev
+    nlohmann-json3-dev zstd)
   CLANG_PACKAGES=(clang-19 libclang-rt-19-dev llvm-19)
 }

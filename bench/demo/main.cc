@@ -30,7 +30,8 @@ constexpr const char* kHelp = R"(Usage: tools/demo [TRACE] [OPTION]...
 
 Runs a small multithreaded service on shardcache and on a mutex-wrapped list and
 map, and prints the throughput and hit ratio of each. Without TRACE it generates
-its load. TRACE is any file that tools/replay reads; - is standard input.
+its load. TRACE is read as by tools/replay, but only its lookups are served, and
+sizes are ignored. - is standard input.
 
 Each distinct key is given a 32-byte text name, which is looked up by view.
 shardcache's entries have a ttl; the mutex-wrapped cache has no expiry.
@@ -41,6 +42,7 @@ Options:
   --ttl SECONDS  how long an entry lives (default 300)
   --column NAME  take keys from this column of a CSV with a header
   --field N      take keys from the Nth field of a CSV without a header
+  --input FORMAT arc, access-log, twitter or oracle-general
 )";
 
 using Seconds = std::chrono::duration<double>;
@@ -153,13 +155,13 @@ Table compare(const Trace& trace, size_t capacity, std::chrono::seconds ttl,
 }
 
 void run(const std::vector<std::string>& words) {
-  const Arguments arguments(
-      words, {"--threads", "--capacity", "--ttl", "--column", "--field"});
+  const Arguments arguments(words, {"--threads", "--capacity", "--ttl",
+                                    "--column", "--field", "--input"});
   const std::vector<std::string>& paths = arguments.operands();
   if (paths.size() > 1) throw std::runtime_error("give one trace; see --help");
-  if (paths.empty() &&
-      (arguments.has("--column") || arguments.has("--field"))) {
-    throw std::runtime_error("--column and --field need a trace");
+  if (paths.empty() && (arguments.has("--column") || arguments.has("--field") ||
+                        arguments.has("--input"))) {
+    throw std::runtime_error("--column, --field and --input need a trace");
   }
   const size_t cores = std::thread::hardware_concurrency();
   const size_t threads =

@@ -20,16 +20,50 @@ constexpr double kRight = 680;
 constexpr double kTop = 66;
 constexpr double kBottom = 366;
 
-constexpr std::array<const char*, kSeries.size()> kColors = {kBlue, kOrange,
+constexpr std::array<const char*, Curve::kSeries> kColors = {kBlue, kOrange,
                                                              kGrey};
 
-double percent(const Curve& curve, size_t hits) {
-  return 100 * static_cast<double>(hits) / static_cast<double>(curve.requests);
+bool has_sizes(const Curve& curve) { return curve.bytes > 0; }
+
+// With sizes, the last series is only an upper bound on the optimum.
+const char* series_name(const Curve& curve, size_t series) {
+  if (series == 0) return "lru";
+  if (series == 1) return "adaptive";
+  return has_sizes(curve) ? "bound" : "optimal";
+}
+
+using Ratio = double (*)(const Curve& curve, Hits hits);
+
+double hit_percent(const Curve& curve, Hits hits) {
+  return 100 * static_cast<double>(hits.count) /
+         static_cast<double>(curve.lookups);
+}
+
+double byte_hit_percent(const Curve& curve, Hits hits) {
+  return 100 * static_cast<double>(hits.bytes) /
+         static_cast<double>(curve.bytes);
 }
 
 std::string summary(const Curve& curve) {
-  return absl::StrCat(with_commas(curve.requests), " requests, ",
-                      with_commas(curve.distinct_keys), " distinct keys");
+  std::string text = with_commas(curve.requests) + " requests, ";
+  if (curve.lookups != curve.requests) {
+    text += with_commas(curve.lookups) + " of them lookups, ";
+  }
+  return text + with_commas(curve.distinct_keys) + " distinct keys";
+}
+
+std::string table_of(const Curve& curve, Ratio ratio) {
+  Table table = {{has_sizes(curve) ? "capacity in bytes" : "capacity"}};
+  for (size_t i = 0; i < Curve::kSeries; ++i) {
+    table[0].emplace_back(series_name(curve, i));
+  }
+  for (const Curve::Row& row : curve.rows) {
+    table.push_back({with_commas(row.capacity)});
+    for (const Hits hits : row.hits) {
+      table.back().push_back(absl::StrFormat("%.2f%%", ratio(curve, hits)));
+    }
+  }
+  return to_markdown(table);
 }
 
 double x_of(const Curve& curve, size_t capacity) {
@@ -63,69 +97,87 @@ void draw_axes(Svg& svg, const Curve& curve) {
     svg.text({x, kBottom + 16}, label, {"middle", 12});
   }
   svg.text({(kLeft + kRight) / 2, kBottom + 40},
-           "capacity in entries (log scale)", {"middle"});
+           absl::StrCat("capacity in ", has_sizes(curve) ? "bytes" : "entries",
+                        " (log scale)"),
+           {"middle"});
+}
+
+void draw_series(Svg& svg, const Curve& curve, size_t series, Ratio ratio,
+                 Paint paint) {
+  std::vector<Point> points;
+  for (const Curve::Row& row : curve.rows) {
+    points.push_back(
+        {x_of(curve, row.capacity), y_of(ratio(curve, row.hits.at(series)))});
+    svg.dot(points.back(), paint);
+  }
+  svg.line(points, paint, 2);
 }
 
 }  // namespace
 
-std::vector<size_t> default_capacities(size_t distinct_keys) {
+std::vector<size_t> default_capacities(size_t whole) {
   std::vector<size_t> capacities;
-  for (size_t decade = 1; decade < distinct_keys; decade *= 10) {
+  for (size_t decade = 1; decade < whole; decade *= 10) {
     for (const size_t capacity : {decade, 2 * decade, 5 * decade}) {
-      if (capacity >= distinct_keys / 1000 && capacity < distinct_keys) {
+      if (capacity >= whole / 1000 && capacity < whole) {
         capacities.push_back(capacity);
       }
     }
   }
-  capacities.push_back(distinct_keys);
+  capacities.push_back(whole);
   return capacities;
 }
 
 std::string curve_as_table(const Curve& curve) {
-  Table table = {{"capacity"}};
-  table[0].insert(table[0].end(), kSeries.begin(), kSeries.end());
-  for (const Curve::Row& row : curve.rows) {
-    table.push_back({with_commas(row.capacity)});
-    for (const size_t hits : row.hits) {
-      table.back().push_back(absl::StrFormat("%.2f%%", percent(curve, hits)));
-    }
+  std::string text = summary(curve) + ". Hit ratio from a cold start:\n\n" +
+                     table_of(curve, hit_percent);
+  if (has_sizes(curve)) {
+    absl::StrAppend(&text, "\nByte hit ratio, of ", with_commas(curve.bytes),
+                    " bytes looked up:\n\n", table_of(curve, byte_hit_percent));
   }
-  return absl::StrCat(summary(curve), ". Hit ratio from a cold start:\n\n",
-                      to_markdown(table));
+  return text;
 }
 
 std::string curve_as_csv(const Curve& curve) {
-  std::string text = "capacity,policy,requests,hits,hit_percent\n";
+  std::string text = "capacity,policy,requests,hits,hit_percent";
+  text += has_sizes(curve) ? ",bytes,hit_bytes,byte_hit_percent\n" : "\n";
   for (const Curve::Row& row : curve.rows) {
-    for (size_t i = 0; i < kSeries.size(); ++i) {
-      absl::StrAppendFormat(&text, "%d,%s,%d,%d,%.2f\n", row.capacity,
-                            kSeries.at(i), curve.requests, row.hits.at(i),
-                            percent(curve, row.hits.at(i)));
+    for (size_t i = 0; i < Curve::kSeries; ++i) {
+      const Hits hits = row.hits.at(i);
+      absl::StrAppendFormat(&text, "%d,%s,%d,%d,%.2f", row.capacity,
+                            series_name(curve, i), curve.lookups, hits.count,
+                            hit_percent(curve, hits));
+      if (has_sizes(curve)) {
+        absl::StrAppendFormat(&text, ",%d,%d,%.2f", curve.bytes, hits.bytes,
+                              byte_hit_percent(curve, hits));
+      }
+      text += '\n';
     }
   }
   return text;
 }
 
 std::string curve_as_svg(const Curve& curve) {
-  const std::string title = "Hit ratio by capacity";
+  const std::string title =
+      has_sizes(curve) ? "Hit ratio, and byte hit ratio (pale), by capacity"
+                       : "Hit ratio by capacity";
   Svg svg({kRight + 45, kBottom + 58}, title);
   svg.text({kLeft, 18}, title, {"start", 16, true});
   svg.text({kLeft, 40}, summary(curve), {"start", 12});
   draw_axes(svg, curve);
+  // A summary that counts the lookups is too long to share its line.
+  const double legend_y = curve.lookups == curve.requests ? 40 : 56;
   // Last to first, so that the bound hides no policy that reaches it.
   double legend = kRight;
-  for (size_t i = kSeries.size(); i-- > 0;) {
+  for (size_t i = Curve::kSeries; i-- > 0;) {
     const Paint paint = {kColors.at(i)};
-    std::vector<Point> points;
-    for (const Curve::Row& row : curve.rows) {
-      points.push_back(
-          {x_of(curve, row.capacity), y_of(percent(curve, row.hits.at(i)))});
-      svg.dot(points.back(), paint);
+    if (has_sizes(curve)) {
+      draw_series(svg, curve, i, byte_hit_percent, {paint.color, 0.35});
     }
-    svg.line(points, paint, 2);
+    draw_series(svg, curve, i, hit_percent, paint);
     legend -= 95;
-    svg.line({{legend, 40}, {legend + 20, 40}}, paint, 3);
-    svg.text({legend + 26, 40}, kSeries.at(i),
+    svg.line({{legend, legend_y}, {legend + 20, legend_y}}, paint, 3);
+    svg.text({legend + 26, legend_y}, series_name(curve, i),
              {"start", 13, false, paint.color});
   }
   return svg.document();

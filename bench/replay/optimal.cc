@@ -1,11 +1,12 @@
 #include "bench/replay/optimal.h"
 
+#include <algorithm>
 #include <cstddef>
 #include <cstdint>
 #include <vector>
 
 #include "absl/numeric/bits.h"
-#include "bench/trace/reader.h"
+#include "bench/trace/trace.h"
 
 namespace shardcache::bench {
 namespace {
@@ -59,14 +60,21 @@ class PositionSet {
 
 }  // namespace
 
-OptimalBound::OptimalBound(const Trace& trace)
-    : next_use_(trace.requests.size()) {
+std::vector<uint32_t> next_uses(const Trace& trace) {
   const auto end = static_cast<uint32_t>(trace.requests.size());
+  std::vector<uint32_t> uses(end);
   std::vector<uint32_t> upcoming(trace.distinct_keys, end);
   for (uint32_t at = end; at-- > 0;) {
-    next_use_[at] = upcoming[trace.requests[at]];
-    upcoming[trace.requests[at]] = at;
+    uint32_t& next = upcoming[trace.requests[at]];
+    const Operation operation = trace.operation(at);
+    const bool leaves_nothing =
+        operation == Operation::kDelete || operation == Operation::kGetAbsent;
+    const bool expires_first = next != end && !trace.times.empty() &&
+                               trace.times[next] >= trace.deadlines[at];
+    uses[at] = leaves_nothing || expires_first ? end : next;
+    next = operation == Operation::kGet ? at : end;
   }
+  return uses;
 }
 
 size_t OptimalBound::hits(size_t capacity) const {
@@ -91,6 +99,50 @@ size_t OptimalBound::hits(size_t capacity) const {
     }
   }
   return hit_count;
+}
+
+SizedBound::SizedBound(const Trace& trace) : length_(trace.requests.size()) {
+  const std::vector<uint32_t> next_use = next_uses(trace);
+  // A hit leaves an entry's weight as it is, so a cache may hold a key at any
+  // size that the key has had since it was last written.
+  std::vector<uint64_t> least_size(trace.distinct_keys, UINT64_MAX);
+  for (size_t at = 0; at < length_; ++at) {
+    uint64_t& size = least_size[trace.requests[at]];
+    const Operation operation = trace.operation(at);
+    if (operation == Operation::kGetAbsent) continue;
+    if (operation != Operation::kGet && operation != Operation::kAdd) {
+      size = UINT64_MAX;
+    }
+    if (operation == Operation::kDelete) continue;
+    size = std::min(size, trace.weight(at));
+    if (next_use[at] == length_) continue;
+    const double cost =
+        static_cast<double>(size) * static_cast<double>(next_use[at] - at);
+    by_hit_.push_back({size, 1, cost});
+    by_byte_.push_back({size, trace.weight(next_use[at]), cost});
+  }
+  for (std::vector<Stay>* stays : {&by_hit_, &by_byte_}) {
+    std::sort(stays->begin(), stays->end(), [](const Stay& a, const Stay& b) {
+      return a.cost / static_cast<double>(a.gain) <
+             b.cost / static_cast<double>(b.gain);
+    });
+  }
+}
+
+uint64_t SizedBound::buy(const std::vector<Stay>& stays,
+                         size_t capacity) const {
+  double budget = static_cast<double>(capacity) * static_cast<double>(length_);
+  uint64_t gain = 0;
+  for (const Stay& stay : stays) {
+    if (stay.size > capacity) continue;
+    if (stay.cost > budget) {
+      return gain + static_cast<uint64_t>(static_cast<double>(stay.gain) *
+                                          budget / stay.cost);
+    }
+    budget -= stay.cost;
+    gain += stay.gain;
+  }
+  return gain;
 }
 
 }  // namespace shardcache::bench

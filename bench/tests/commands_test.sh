@@ -36,8 +36,37 @@ expect 1 'commas separate' "$bin/replay" loop.txt --capacities 10,000
 expect 1 'needs a value' "$bin/replay" loop.txt --column
 expect 1 'unknown option --colour' "$bin/replay" --colour red
 
+# Several files are one trace, whichever of them are packed, piped or empty.
+: >empty.txt
+expect 0 '^3,lru,27,24,' "$bin/replay" "it's packed.gz" empty.txt - loop.txt --format csv < <(cat loop.txt)
+expect 0 '^1,lru,4,3,' "$bin/replay" log.csv log.csv --column key --format csv
+expect 0 '^3,lru,5,2,' "$bin/replay" "it's packed.gz" loop.txt --limit 5 --format csv
+expect 1 'absent: No such file' "$bin/replay" loop.txt absent
+
+# Two records of oracleGeneral, for key 7 of 512 bytes.
+printf '\1\0\0\0\7\0\0\0\0\0\0\0\0\2\0\0\377\377\377\377\377\377\377\377%.0s' 1 2 | zstd -q >oracle.zst
+oracle=("$bin/replay" oracle.zst --input oracle-general)
+expect 0 '^1024,lru,2,1,50.00,1024,512,50.00$' "${oracle[@]}" --capacities 1KiB --format csv
+expect 0 '^1,optimal,2,1,50.00$' "${oracle[@]}" --ignore-sizes --format csv
+expect 0 'capacity in bytes' "${oracle[@]}" --format svg
+expect 0 'warning: .* in bytes' "${oracle[@]}" --capacities 100
+expect 1 'binary file .* --input oracle-general' "$bin/replay" oracle.zst
+expect 1 "needs 'zstd'" env PATH=/absent "${oracle[@]}"
+expect 1 'has its own fields' "${oracle[@]}" --field 2
+expect 1 'a binary file, not text' "$bin/replay" "$bin/replay"
+
+printf '%s\n' 'set k 10' 'purge k' 'get k' 'get k' >calls.txt
+expect 0 '^10,lru,2,1,50.00,20,10,50.00$' "$bin/replay" calls.txt --op-field 1 --field 2 \
+  --size-field 3 --op-names PURGE=delete --separator blank --format csv
+expect 0 'warning: calls.txt: .* --op-field 1' "$bin/replay" calls.txt --field 2
+expect 1 'where the key is' "$bin/replay" calls.txt --op-field 1
+expect 1 'op-names takes pairs' "$bin/replay" calls.txt --op-field 1 --field 2 --op-names purge
+expect 1 'input takes .*arc' "$bin/replay" loop.txt --input lirs
+expect 1 'without sizes' "$bin/replay" loop.txt --capacities 1MB
+
 expect 0 'kLru .* 66.67%' "$bin/demo" loop.txt --capacity 3 --threads 1
 expect 0 'a ttl of 7 s' "$bin/demo" log.csv --column key --ttl 7
+expect 0 'kLru .* 50.00%' "$bin/demo" oracle.zst --input oracle-general --threads 1
 
 quick=(--time 0.01 --repetitions 1)
 # The peer is the RocksDB that the build was told to use.

@@ -1,34 +1,19 @@
 #include "bench/trace/csv.h"
 
 #include <cstddef>
+#include <cstdint>
 #include <string_view>
 
-namespace shardcache::bench {
+#include "bench/trace/text.h"
 
-std::string_view trimmed(std::string_view text) {
-  const auto is_blank = [](char c) { return c == ' ' || c == '\t'; };
-  constexpr std::string_view kNoBreakSpace = "\xC2\xA0";
-  while (!text.empty()) {
-    if (is_blank(text.front())) {
-      text.remove_prefix(1);
-    } else if (is_blank(text.back())) {
-      text.remove_suffix(1);
-    } else if (text.substr(0, 2) == kNoBreakSpace) {
-      text.remove_prefix(2);
-    } else if (text.size() > 2 &&
-               text.substr(text.size() - 2) == kNoBreakSpace) {
-      text.remove_suffix(2);
-    } else {
-      break;
-    }
-  }
-  return text;
-}
+namespace shardcache::bench {
 
 CsvRow::State CsvRow::start(std::string_view line) {
   in_quotes_ = false;
   fields_.clear();
-  return split(line);
+  if (!is_split_at_blanks()) return split(line);
+  split_at_blanks(trimmed(line));
+  return State::kComplete;
 }
 
 CsvRow::State CsvRow::resume(std::string_view line) {
@@ -53,6 +38,32 @@ CsvRow::State CsvRow::split(std::string_view line) {
       return State::kTextAfterQuotes;
     if (end == std::string_view::npos) return State::kComplete;
     line.remove_prefix(end + 1);
+  }
+}
+
+void CsvRow::split_at_blanks(std::string_view rest) {
+  first_split_quote_ = SIZE_MAX;
+  for (std::string_view word; !(word = take_word(rest)).empty();) {
+    if (word.front() != '"') {
+      fields_.emplace_back(word);
+      continue;
+    }
+    if (word.size() > 1 && word.back() == '"') {
+      fields_.emplace_back(word.substr(1, word.size() - 2));
+      continue;
+    }
+    const size_t quote = rest.find('"');
+    if (quote == std::string_view::npos ||
+        (quote + 1 < rest.size() && !is_blank(rest[quote + 1]))) {
+      fields_.emplace_back(word);  // A stray quote is part of its field.
+      continue;
+    }
+    fields_.emplace_back(word.substr(1)) += rest.substr(0, quote);
+    if (delimiter_ == kBlanksOutsideQuotes) {
+      rest.remove_prefix(quote + 1);
+    } else if (first_split_quote_ == SIZE_MAX) {
+      first_split_quote_ = fields_.size() - 1;
+    }
   }
 }
 

@@ -3,299 +3,179 @@
 #include <algorithm>
 #include <array>
 #include <cstddef>
-#include <cstdint>
-#include <optional>
 #include <string>
 #include <string_view>
 #include <utility>
 #include <vector>
 
-#include "absl/container/flat_hash_map.h"
-#include "absl/strings/ascii.h"
-#include "absl/strings/escaping.h"
-#include "absl/strings/match.h"
-#include "absl/strings/str_cat.h"
-#include "absl/strings/string_view.h"
 #include "bench/trace/csv.h"
+#include "bench/trace/fields.h"
+#include "bench/trace/inputs.h"
 #include "bench/trace/line_reader.h"
+#include "bench/trace/separator.h"
+#include "bench/trace/text.h"
 
 namespace shardcache::bench {
 namespace {
 
-// Where two split a line alike the earlier wins: a comma is the likeliest to be
-// part of a value.
-constexpr std::array<char, 4> kDelimiters = {'\t', ';', ',', '|'};
-
-// Lines of titles and comments that may stand above the header.
-constexpr size_t kMaxPreamble = 20;
-
-// Positions in a trace are 32 bits wide.
-constexpr size_t kMaxRequests = UINT32_MAX - 1;
-
-// Short, and safe to print on a terminal.
-std::string excerpt(const std::string& text) {
-  constexpr size_t kLength = 100;
-  return absl::StrCat("'", absl::Utf8SafeCHexEscape(text.substr(0, kLength)),
-                      text.size() > kLength ? "...'" : "'");
-}
-
-bool is_ascii(std::string_view text) {
-  return std::all_of(text.begin(), text.end(), absl::ascii_isascii);
-}
-
-bool names_a_total(const std::string& key) {
-  constexpr std::array<const char*, 4> kWords = {"total", "totals",
-                                                 "grand total", "sum"};
-  return std::any_of(kWords.begin(), kWords.end(), [&](const char* word) {
-    return absl::EqualsIgnoreCase(key, word);
-  });
-}
-
-// The fields that are `name`; failing that, those that are but for case.
-std::vector<size_t> places_of(const std::string& name, const CsvRow& row) {
-  std::vector<size_t> exact;
-  std::vector<size_t> loose;
-  for (size_t i = 0; i < row.fields().size(); ++i) {
-    if (row.fields()[i] == name) exact.push_back(i);
-    if (absl::EqualsIgnoreCase(row.fields()[i], name)) loose.push_back(i);
-  }
-  return exact.empty() ? loose : exact;
-}
-
-// `line`, split by the delimiter that gives the most fields, among those whose
-// result is `wanted`.
-template <class Predicate>
-std::optional<CsvRow> best_split(const std::string& line, Predicate wanted) {
-  std::optional<CsvRow> best;
-  const auto consider = [&](char delimiter) {
-    CsvRow row(delimiter);
-    if (row.start(line) != CsvRow::State::kTextAfterQuotes && wanted(row) &&
-        (!best || row.fields().size() > best->fields().size())) {
-      best = std::move(row);
-    }
-  };
-  consider(CsvRow::kNoDelimiter);
-  for (const char delimiter : kDelimiters) consider(delimiter);
-  return best;
-}
-
-// Empty fields at the end of a row may come and go.
-struct Width {
-  size_t fields;
-  size_t filled;
+// A text format that can be recognised by its lines.
+struct LineFormat {
+  Input input;
+  const char* name;  // For --input.
+  const char*
+      advice;  // For a file that looks like this, and is read otherwise.
+  bool (*matches)(const std::string& line);
+  void (*read)(LineReader& lines, TraceBuilder& trace);
 };
 
-Width width_of(const CsvRow& row) {
-  return {row.fields().size(), row.filled()};
+// JSON comes first, since its strings may hold lines of the other formats.
+constexpr std::array<LineFormat, 4> kLineFormats = {{
+    {Input::kJsonLines, "jsonl",
+     "this looks like JSON Lines; name the key's member with --column",
+     is_json_line, read_json_lines},
+    {Input::kArc, "arc",
+     "this looks like an ARC trace, where a line stands for a run of blocks; "
+     "replay it with --input arc",
+     is_arc_line, read_arc},
+    {Input::kTwitter, "twitter",
+     "this looks like one of Twitter's cache traces, with operations and ttls; "
+     "replay it with --input twitter",
+     is_twitter_line, read_twitter},
+    {Input::kAccessLog, "access-log",
+     "this looks like a web server's access log; replay it with --input "
+     "access-log",
+     is_access_log_line, read_access_log},
+}};
+
+// The format that most of the lines have, or null.
+const LineFormat* likely_format(const std::vector<std::string>& sample) {
+  for (const LineFormat& format : kLineFormats) {
+    const auto count =
+        std::count_if(sample.begin(), sample.end(), format.matches);
+    if (2 * static_cast<size_t>(count) > sample.size()) return &format;
+  }
+  return nullptr;
 }
 
-class Reader {
- public:
-  explicit Reader(ByteSource source) : lines_(std::move(source)) {}
+// Whether the file seems to be one JSON array, or objects spread over lines.
+bool is_json_document(const std::vector<std::string>& sample) {
+  const std::string_view first = trimmed(sample[0]);
+  return first == "[" || first == "{" || starts_with(first, "[{\"");
+}
 
-  Trace read(const TraceFormat& format) && {
-    if (next_line()) {
-      if (!format.column.empty()) {
-        read_by_name(std::string(trimmed(format.column)));
-      } else if (format.field > 0) {
-        read_by_place(format.field - 1);
-      } else {
-        read_lines();
+// Takes each line as a key. `advise` asks for a warning if lines seem to have
+// fields.
+void read_keys(LineReader& lines, bool advise, TraceBuilder& trace) {
+  std::string in_every_line(kDelimiters.begin(), kDelimiters.end());
+  in_every_line += ' ';
+  CsvRow row(CsvRow::kNoDelimiter);
+  OperationSpotter spotter;
+  for (std::string line; !trace.is_full() && lines.next_filled(line);) {
+    std::string_view key = trimmed(line);
+    const auto absent = [&](char c) { return !holds(key, c); };
+    in_every_line.erase(
+        std::remove_if(in_every_line.begin(), in_every_line.end(), absent),
+        in_every_line.end());
+    if (spotter.wants_row()) {
+      const size_t end = key.find_first_of(" \t;,|");
+      if (end != std::string_view::npos) {
+        spotter.see("--op-field 1 --field 2", key.substr(0, end));
       }
     }
-    if (trace_.requests.empty()) throw TraceError("the trace holds no keys");
-    trace_.distinct_keys = numbers_.size();
-    warn_of_odd_keys();
-    return std::move(trace_);
+    // A spreadsheet may quote some keys. A stray quote is part of its key.
+    if (key.front() == '"' && row.start(key) == CsvRow::State::kComplete) {
+      key = row.fields()[0];
+    }
+    if (!key.empty()) trace.add(key, lines.line_number());
   }
-
- private:
-  // Skips blank lines.
-  bool next_line() {
-    while (lines_.next(line_)) {
-      row_start_ = lines_.line_number();
-      if (!trimmed(line_).empty()) return true;
-    }
-    return false;
+  if (!advise) return;
+  if (!in_every_line.empty()) {
+    trace.warn("every line holds " + excerpt(in_every_line.substr(0, 1)) +
+               ", and each whole line was taken as a key; for rows of fields, "
+               "give --column or --field");
   }
+  spotter.warn(trace);
+}
 
-  [[noreturn]] void fail(const std::string& cause) const {
-    throw TraceError(row_start_, cause);
+// `likely` is the format that the lines look like, or null.
+void read_lines(LineReader& lines, const LineFormat* likely,
+                TraceBuilder& trace) {
+  const TraceFormat& format = trace.format();
+  for (const LineFormat& stated : kLineFormats) {
+    if (stated.input == format.input) return stated.read(lines, trace);
   }
-
-  void add(std::string_view key) {
-    if (trace_.requests.size() == kMaxRequests) {
-      fail(absl::StrCat("more than the limit of ", kMaxRequests, " requests"));
-    }
-    const auto unused = static_cast<uint32_t>(numbers_.size());
-    const absl::string_view text(key.data(), key.size());
-    const auto [entry, is_new] = numbers_.try_emplace(text, unused);
-    trace_.requests.push_back(entry->second);
-    total_line_ = is_new && names_a_total(entry->first) ? row_start_ : 0;
-    if (is_new && !is_ascii(key)) {
-      size_t& first =
-          looks_like_utf8(key) ? first_utf8_line_ : first_legacy_line_;
-      if (first == 0) first = row_start_;
-    }
+  const bool unstated = format.input == Input::kUnstated;
+  const Input guess = likely != nullptr ? likely->input : Input::kText;
+  if (unstated && guess == Input::kJsonLines && !format.column.empty() &&
+      format.size.field == 0 && format.operation.field == 0) {
+    return read_json_lines(lines, trace);
   }
-
-  // These may be meant, so they stay keys.
-  void warn_of_odd_keys() {
-    if (first_utf8_line_ > 0 && first_legacy_line_ > 0) {
-      trace_.warnings.push_back(absl::StrCat(
-          "line ", first_legacy_line_, " is not UTF-8 but line ",
-          first_utf8_line_, " is; a key in two encodings counts as two keys"));
-    }
-    if (total_line_ > 0) {
-      trace_.warnings.push_back(absl::StrCat(
-          "line ", total_line_,
-          " looks like a row of totals, and was taken as a request"));
-    }
+  if (unstated && likely != nullptr) trace.warn(likely->advice);
+  if (!format.key().is_set()) {
+    return read_keys(lines, unstated && likely == nullptr, trace);
   }
+  read_rows(lines, unstated && likely == nullptr, trace);
+}
 
-  void read_lines() {
-    std::string in_every_line(kDelimiters.begin(), kDelimiters.end());
-    CsvRow row(CsvRow::kNoDelimiter);
-    do {
-      std::string_view key = trimmed(line_);
-      const auto absent = [&](char c) {
-        return key.find(c) == std::string_view::npos;
-      };
-      in_every_line.erase(
-          std::remove_if(in_every_line.begin(), in_every_line.end(), absent),
-          in_every_line.end());
-      // A spreadsheet may quote some keys. A stray quote is part of its key.
-      if (key.front() == '"' && row.start(key) == CsvRow::State::kComplete) {
-        key = row.fields()[0];
-      }
-      if (!key.empty()) add(key);
-    } while (next_line());
-    if (!in_every_line.empty()) {
-      trace_.warnings.push_back(
-          absl::StrCat("every line holds ", excerpt(in_every_line.substr(0, 1)),
-                       ", and each whole line was taken as a key; for a CSV, "
-                       "give --column or --field"));
-    }
+void read_text(ByteReader& bytes, TraceBuilder& trace) {
+  LineReader lines(bytes);
+  const std::vector<std::string> sample = lines.sample();
+  if (sample.empty()) return;
+  const LineFormat* const likely = likely_format(sample);
+  const TraceFormat& format = trace.format();
+  std::string advice;
+  if (is_json_document(sample)) {
+    advice =
+        "this looks like a JSON document; 'jq -c' turns it into one object a "
+        "line";
+    if (format.input == Input::kUnstated) trace.warn(advice);
+  } else if (likely != nullptr && likely->input != format.input &&
+             (likely->input != Input::kJsonLines || format.column.empty())) {
+    advice = likely->advice;
   }
-
-  void read_by_name(const std::string& name) {
-    CsvRow row = find_header(name);
-    read_row(row);
-    const std::vector<size_t> places = places_of(name, row);
-    if (places.size() != 1)
-      fail("the header must have exactly one column " + excerpt(name));
-    const std::vector<std::string> header = row.fields();
-    const Width width = width_of(row);
-    size_t repeated_headers = 0;
-    while (next_line()) {
-      read_row(row);
-      // With one column, a key that equals the header is just a key.
-      if (width.filled > 1 && row.fields() == header) {
-        ++repeated_headers;
-      } else {
-        add_field(row, places[0], width);
-      }
-    }
-    if (repeated_headers > 0) {
-      trace_.warnings.push_back(absl::StrCat("skipped ", repeated_headers,
-                                             " repeat(s) of the header"));
-    }
+  try {
+    read_lines(lines, likely, trace);
+  } catch (const TraceError& error) {
+    if (advice.empty()) throw;
+    throw TraceError(error.what() + (" (" + advice + ")"));
   }
-
-  void read_by_place(size_t place) {
-    auto row = best_split(line_, [](const CsvRow&) { return true; });
-    if (!row) fail("text follows a closing quote");
-    read_row(*row);
-    const Width width = width_of(*row);
-    // Going on would take each whole line below a title as a key.
-    if (width.fields == 1) {
-      fail(
-          "no separator in the first row; remove any title above the rows, or "
-          "for one key a line leave out --field");
-    }
-    add_field(*row, place, width);
-    while (next_line()) {
-      read_row(*row);
-      add_field(*row, place, width);
-    }
-  }
-
-  // Leaves the header in `line_`, and returns a row with its delimiter.
-  CsvRow find_header(const std::string& name) {
-    const std::string first_line = line_;
-    const size_t first_number = row_start_;
-    for (size_t skipped = 0; skipped <= kMaxPreamble; ++skipped) {
-      const auto row = best_split(line_, [&](const CsvRow& split) {
-        return !places_of(name, split).empty();
-      });
-      if (row) {
-        if (skipped > 0) {
-          trace_.warnings.push_back(absl::StrCat(
-              "skipped what is above the header on line ", row_start_));
-        }
-        return *row;
-      }
-      if (!next_line()) break;
-    }
-    throw TraceError(first_number,
-                     absl::StrCat("no column ", excerpt(name),
-                                  " in the header ", excerpt(first_line),
-                                  "; if there is no header, give --field"));
-  }
-
-  // Reads the row that starts with `line_`.
-  void read_row(CsvRow& row) {
-    size_t bytes = line_.size();
-    CsvRow::State state = row.start(line_);
-    while (state == CsvRow::State::kInQuotes) {
-      if (!lines_.next(line_)) fail("a quote is opened and never closed");
-      bytes += line_.size() + 1;
-      if (bytes > kMaxLineBytes) {
-        fail(absl::StrCat("a quote is not closed within the limit of ",
-                          kMaxLineBytes, " bytes"));
-      }
-      state = row.resume(line_);
-    }
-    if (state == CsvRow::State::kTextAfterQuotes) {
-      fail(
-          "text follows a closing quote; inside quotes, write a quote as \"\"");
-    }
-  }
-
-  // A row of another width than `model` has probably slipped, and its key would
-  // come from the wrong column.
-  void add_field(const CsvRow& row, size_t place, Width model) {
-    const size_t filled = row.filled();
-    if (filled == 0) return;
-    const size_t count = row.fields().size();
-    if (filled > model.fields || count < model.filled) {
-      fail(absl::StrCat(count, " field(s), where the first row has ",
-                        model.fields));
-    }
-    if (place >= count)
-      fail(absl::StrCat("no field ", place + 1, "; the row has ", count));
-    if (row.fields()[place].empty())
-      fail(
-          "the key is empty; remove rows that are not requests, such as "
-          "titles and totals");
-    add(row.fields()[place]);
-  }
-
-  LineReader lines_;
-  std::string line_;
-  size_t row_start_ = 0;  // The number of the current row's first line.
-  // Line numbers, or 0 for none.
-  size_t first_utf8_line_ = 0;
-  size_t first_legacy_line_ = 0;
-  size_t total_line_ = 0;  // Of the latest request only.
-  absl::flat_hash_map<std::string, uint32_t> numbers_;
-  Trace trace_;
-};
+}
 
 }  // namespace
 
+Input input_named(const std::string& name) {
+  if (name == "text") return Input::kText;
+  if (name == "oracle-general") return Input::kOracleGeneral;
+  std::string names = "text, ";
+  for (const LineFormat& format : kLineFormats) {
+    if (name == format.name) return format.input;
+    names += format.name + std::string(", ");
+  }
+  throw TraceError("--input takes " + names + "or oracle-general, not " +
+                   excerpt(name));
+}
+
+void read_file(ByteSource source, TraceBuilder& trace) {
+  ByteReader bytes(std::move(source));
+  if (trace.format().input == Input::kOracleGeneral) {
+    return read_oracle_general(bytes, trace);
+  }
+  if (looks_like_oracle_general(bytes.peek(kSniffedBytes))) {
+    throw TraceError(
+        "the input is a binary file that looks like libCacheSim's "
+        "oracleGeneral; replay it with --input oracle-general");
+  }
+  read_text(bytes, trace);
+}
+
 Trace read_trace(ByteSource source, const TraceFormat& format) {
-  return Reader(std::move(source)).read(format);
+  TraceBuilder builder(format);
+  read_file(std::move(source), builder);
+  const std::vector<std::string> warnings = builder.end_file();
+  Trace trace = std::move(builder).finish();
+  trace.warnings.insert(trace.warnings.begin(), warnings.begin(),
+                        warnings.end());
+  return trace;
 }
 
 Trace parse_trace(std::string_view bytes, const TraceFormat& format) {

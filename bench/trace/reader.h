@@ -1,34 +1,28 @@
-// Reads a trace: the keys that a program asked for, in order. It touches no
-// file, and its time and memory are linear in the input.
+// Reads a trace in any of its formats. It touches no file, and its time and
+// memory are linear in the input and in the requests that it stands for.
 
 #ifndef SHARDCACHE_BENCH_TRACE_READER_H_
 #define SHARDCACHE_BENCH_TRACE_READER_H_
 
-#include <cstddef>
-#include <cstdint>
 #include <string>
 #include <string_view>
-#include <vector>
 
-#include "bench/trace/line_reader.h"
+#include "bench/trace/builder.h"
+#include "bench/trace/byte_reader.h"
+#include "bench/trace/format.h"
+#include "bench/trace/trace.h"
 
 namespace shardcache::bench {
 
-struct Trace {
-  // Keys are numbered from 0 in order of first use.
-  std::vector<uint32_t> requests;
-  size_t distinct_keys = 0;
-  // What was skipped or looks mistaken, for the user.
-  std::vector<std::string> warnings;
-};
+// All of these throw TraceError, with a message for the user.
 
-// With neither set, each line is a key.
-struct TraceFormat {
-  std::string column;  // The key's column, in a CSV with a header.
-  size_t field = 0;    // Or its place, from 1, in a CSV without one.
-};
+// The format that --input calls `name`.
+Input input_named(const std::string& name);
 
-// Both throw TraceError for input that is malformed or holds no key.
+// Adds one file's requests to `trace`. Call trace.end_file() afterwards.
+void read_file(ByteSource source, TraceBuilder& trace);
+
+// For a trace of one file.
 Trace read_trace(ByteSource source, const TraceFormat& format = {});
 Trace parse_trace(std::string_view bytes, const TraceFormat& format = {});
 

@@ -12,6 +12,11 @@ def shardcache_system_deps():
         targets = {":leveldb": "-lleveldb"},
     )
     system_library(
+        name = "nlohmann_json",
+        debian_package = "nlohmann-json3-dev",
+        targets = {":json": "nlohmann_json"},
+    )
+    system_library(
         name = "onetbb",
         debian_package = "libtbb-dev",
         targets = {":tbb": "tbb"},
