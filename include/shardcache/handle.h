@@ -32,6 +32,12 @@ class Handle {
     if (node_ != nullptr) node_->add_reference();
   }
   Handle(Handle&& other) noexcept { swap(other); }
+  // Points to `part`, such as a member of the value, and keeps `whole` alive.
+  template <class Whole>
+  Handle(Handle<Whole> whole, const V* part) noexcept
+      : value_(part),
+        node_(std::exchange(whole.node_, nullptr)),
+        release_(whole.release_) {}
   Handle& operator=(Handle other) noexcept {
     swap(other);
     return *this;
@@ -61,6 +67,8 @@ class Handle {
   }
 
  private:
+  template <class>
+  friend class Handle;
   template <class, class>
   friend class internal::Entry;
   using Release = void (*)(internal::Node*) noexcept;

@@ -105,6 +105,26 @@ TEST(Mmkv, AHandleKeepsItsValue) {
   EXPECT_EQ(*held, "b");
 }
 
+TEST(Mmkv, PointersLastUntilTheirEntryLeaves) {
+  constexpr int kCapacity = 1500;
+  mmkv::LRUCache<std::string, int> cache(kCapacity);
+  for (int i = 1; i < kCapacity; ++i) cache.insert(std::to_string(i), i);
+  cache.insert("kept", -1);
+  const int& value = *cache.get("kept");
+  const std::string* key = nullptr;
+  cache.forEach([&](const std::string& each, const int& number) {
+    if (number == -1) key = &each;
+  });
+  // Longer keys lie elsewhere, which leaves this one in nearly empty memory.
+  for (int i = 0; i < 2 * kCapacity; ++i) {
+    cache.insert(long_text(i), i);
+    cache.get("kept");
+  }
+  ASSERT_EQ(cache.get("kept").get(), &value);
+  EXPECT_EQ(value, -1);
+  EXPECT_EQ(*key, "kept");
+}
+
 TEST(Mmkv, AWriteDuringAnEditStays) {
   Numbers cache(3);
   cache.insert("key", 1);

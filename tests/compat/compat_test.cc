@@ -7,10 +7,12 @@
 #include <iterator>
 #include <limits>
 #include <map>
+#include <memory>
 #include <mutex>
 #include <optional>
 #include <stdexcept>
 #include <string>
+#include <string_view>
 #include <type_traits>
 #include <unordered_map>
 #include <utility>
@@ -109,6 +111,18 @@ TEST(Lamerman, KnownSequence) {
   EXPECT_EQ(cache.get(StdOnlyKey(50)), 50);
 }
 
+TEST(Lamerman, ACopyAndAHandleOutliveClear) {
+  lamerman::lru_cache<int, std::string> cache(2);
+  cache.put(1, long_text(1));
+  const std::string& copy = cache.get(1);
+  const auto pinned = cache.pin(1);
+  cache.clear();
+  EXPECT_EQ(cache.size(), 0U);
+  EXPECT_EQ(cache.pin(1), nullptr);
+  EXPECT_EQ(copy, long_text(1));
+  EXPECT_EQ(*pinned, long_text(1));
+}
+
 TEST(Lamerman, MatchesTheModel) {
   Dice dice;
   for (const size_t capacity : {0U, 1U, 7U}) {
@@ -178,6 +192,25 @@ TEST(Timday, MatchesTheModel) {
     std::as_const(cache).get_keys(std::back_inserter(keys));
     ASSERT_EQ(keys, model.keys());
   }
+}
+
+TEST(Timday, ViewsOfKeysLastUntilEviction) {
+  constexpr int kCapacity = 1500;
+  timday::lru_cache_using_std<std::string, int> memo(
+      [](const std::string&) { return 0; }, kCapacity);
+  for (int i = 1; i < kCapacity; ++i) memo(std::to_string(i));
+  memo("kept");
+  std::vector<std::string_view> before;
+  memo.get_keys(std::back_inserter(before));
+  // Longer keys lie elsewhere, which leaves this one in nearly empty memory.
+  for (int i = 0; i < 2 * kCapacity; ++i) {
+    memo(long_text(i));
+    memo("kept");
+  }
+  std::vector<std::string_view> after;
+  memo.get_keys(std::back_inserter(after));
+  ASSERT_EQ(static_cast<const void*>(before[0].data()), after[0].data());
+  EXPECT_EQ(before[0], "kept");
 }
 
 TEST(Timday, RejectsBadArguments) {
@@ -296,6 +329,40 @@ TEST(Lru11, MatchesTheModel) {
       compare_with_model(max_size, elasticity);
     }
   }
+}
+
+TEST(Lru11, GetPtrIsAUseAndKeepsItsValue) {
+  Elastic cache(2, 0);
+  cache.insert(1, long_text(1));
+  cache.insert(2, long_text(2));
+  const auto value = cache.getPtr(1);
+  cache.insert(3, long_text(3));
+  EXPECT_EQ(cache.getPtr(2), nullptr);
+  EXPECT_EQ(cache.getPtr(1), value);
+  cache.clear();
+  EXPECT_EQ(*value, long_text(1));
+}
+
+TEST(Lru11, TakesMoveOnlyKeysAndValues) {
+  lru11::Cache<std::unique_ptr<int>, std::unique_ptr<int>> cache;
+  cache.insert(nullptr, std::make_unique<int>(7));
+  EXPECT_EQ(**cache.getPtr(nullptr), 7);
+}
+
+TEST(Lru11, PointersLastUntilTheirEntryLeaves) {
+  constexpr int kEntries = 3000;
+  Elastic cache(0);
+  for (int key = 0; key <= kEntries; ++key) cache.insert(key, "short");
+  const std::string* const value = cache.getPtr(kEntries).get();
+  const Elastic::node_type* node = nullptr;
+  cache.cwalk([&](const auto& each) {
+    if (each.key == kEntries) node = &each;
+  });
+  // This would make a plain Cache move the last entry to give memory back.
+  for (int key = 0; key < kEntries; ++key) cache.remove(key);
+  ASSERT_EQ(cache.getPtr(kEntries).get(), value);
+  ASSERT_EQ(&node->value, value);
+  EXPECT_EQ(*value, "short");
 }
 
 TEST(Lru11, TakesKeysWithOnlyAStdHash) {

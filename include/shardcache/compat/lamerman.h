@@ -15,9 +15,11 @@
 #include <utility>
 
 #include "shardcache/cache.h"
+#include "shardcache/handle.h"
 #include "shardcache/internal/base/errors.h"
 #include "shardcache/internal/compat/capacity_options.h"
 #include "shardcache/internal/compat/lookup_keys.h"
+#include "shardcache/internal/compat/references.h"
 
 namespace shardcache::lamerman {
 
@@ -36,7 +38,11 @@ class lru_cache {
 
   // A copy of the value. Throws std::range_error on a miss, which another
   // thread can cause straight after exists().
-  V get(const K& key) {
+  //
+  // The original returns a reference. Here a view of the result or a pointer
+  // into it, such as get(key).c_str(), dangles at the end of the statement:
+  // keep the copy in a variable, or use pin().
+  SHARDCACHE_INTERNAL_RETURNS_COPY V get(const K& key) {
     std::optional<V> value = cache_.get(key);
     if (!value) internal::raise(std::range_error("shardcache: no such key"));
     return *std::move(value);
@@ -45,10 +51,17 @@ class lru_cache {
   // exists() and get() in one step. The original has no such call.
   std::optional<V> try_get(const K& key) { return cache_.get(key); }
 
+  // The value with no copy, for as long as the handle lives; null on a miss.
+  // The original has no such call.
+  Handle<V> pin(const K& key) { return cache_.pin(key); }
+
   // Does not count as a use.
   bool exists(const K& key) const { return cache_.contains(key); }
 
   size_t size() const { return cache_.size(); }
+
+  // Not in the original, but in many projects' copies of it.
+  void clear() { cache_.clear(); }
 
  private:
   Cache<K, V, Hash, Eq> cache_;

@@ -19,6 +19,7 @@
 #include "shardcache/internal/compat/capacity_options.h"
 #include "shardcache/internal/compat/editor.h"
 #include "shardcache/internal/compat/lookup_keys.h"
+#include "shardcache/internal/compat/references.h"
 
 namespace shardcache {
 namespace internal {
@@ -41,13 +42,21 @@ class LRUCache {
   // One shard keeps exact LRU order; more let writers run side by side.
   // NOLINTNEXTLINE(google-explicit-constructor): the original's is implicit.
   LRUCache(size_t capacity, size_t shards = 1)
-      : cache_(internal::lru_options<K, V>(capacity, shards)) {}
+      : cache_(internal::lru_options<K, Stored>(capacity, shards)) {}
 
-  void insert(K key, V value) { cache_.put(std::move(key), std::move(value)); }
+  void insert(K key, V value) {
+    cache_.put(std::move(key), Stored{std::move(value)});
+  }
 
   // Null on a miss. The value is read-only, and stays valid and unchanged for
-  // as long as the handle lives.
-  Handle<V> get(const K& key) { return cache_.pin(key); }
+  // as long as the handle lives. After that, a pointer to it is valid until any
+  // thread replaces or removes the entry.
+  Handle<V> get(const K& key) {
+    Handle<Stored> stored = cache_.pin(key);
+    if (!stored) return nullptr;
+    const V* const value = std::addressof(stored->value);
+    return Handle<V>(std::move(stored), value);
+  }
 
   // Does not count as a use.
   bool contains(const K& key) const { return cache_.contains(key); }
@@ -80,6 +89,8 @@ class LRUCache {
   }
 
  private:
+  using Stored = internal::Stationary<V>;
+
   template <class F, class Value>
   static constexpr bool kTakes =
       std::disjunction_v<std::is_invocable<F&, K&, Value&>,
@@ -94,14 +105,23 @@ class LRUCache {
     }
   }
 
-  // Either form of callback, as a function of a stored key and a value.
+  // Whether the callback is declared to take a key that it cannot change.
+  template <class F, class Value>
+  static constexpr bool kOnlyReadsKey = std::conjunction_v<
+      std::bool_constant<internal::kHasOneSignature<std::decay_t<F>>>,
+      std::is_invocable<F&, const K&, Value>>;
+
+  // Either form of callback, as a function of an entry's key and its Stored.
   template <class F>
   static auto with_key(F& callback) {
-    return [&callback](const K& stored, auto& value) {
-      if constexpr (std::is_invocable_v<F&, K&, decltype(value)>) {
+    return [&callback](const K& stored_key, auto& stored) {
+      auto& value = stored.value;
+      if constexpr (kOnlyReadsKey<F, decltype(value)>) {
+        callback(stored_key, value);
+      } else if constexpr (std::is_invocable_v<F&, K&, decltype(value)>) {
         // The callback may take a K&.
         // NOLINTNEXTLINE(performance-unnecessary-copy-initialization)
-        K key = stored;
+        K key = stored_key;
         callback(key, value);
       } else {
         callback(value);
@@ -110,9 +130,9 @@ class LRUCache {
   }
 
   // On the heap, so that the cache can move.
-  std::unique_ptr<internal::Editor<K, V>> editor_ =
-      std::make_unique<internal::Editor<K, V>>();
-  internal::StandardCache<K, V> cache_;
+  std::unique_ptr<internal::Editor<K, Stored>> editor_ =
+      std::make_unique<internal::Editor<K, Stored>>();
+  internal::StandardCache<K, Stored> cache_;
 };
 
 }  // namespace mmkv

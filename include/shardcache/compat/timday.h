@@ -15,6 +15,7 @@
 #include "shardcache/internal/base/errors.h"
 #include "shardcache/internal/compat/capacity_options.h"
 #include "shardcache/internal/compat/lookup_keys.h"
+#include "shardcache/internal/compat/references.h"
 
 namespace shardcache::timday {
 
@@ -32,7 +33,7 @@ class lru_cache_using_std {
   template <class F>
   lru_cache_using_std(F function, size_t capacity, size_t shards = 1)
       : function_(std::move(function)),
-        cache_(internal::lru_options<K, V>(capacity, shards)) {
+        cache_(internal::lru_options<K, Stored>(capacity, shards)) {
     if (function_ == nullptr) internal::reject_option("function", "set");
     if (capacity == 0) internal::reject_option("capacity", "1 or more, not 0");
   }
@@ -44,17 +45,23 @@ class lru_cache_using_std {
   // The function runs once for all who ask for a key meanwhile, and side by
   // side for different keys. It may ask for other keys. What it throws reaches
   // all who waited, and is not remembered.
-  V operator()(const K& key) { return cache_.get_or_load(key, function_); }
+  V operator()(const K& key) {
+    const auto load = [&](const K&) { return Stored{function_(key)}; };
+    return cache_.get_or_load(key, load).value;
+  }
 
-  // Writes the keys, newest first.
+  // Writes the keys, newest first. A view of one is valid until its entry is
+  // evicted.
   template <class OutputIterator>
   void get_keys(OutputIterator out) const {
-    cache_.for_each([&](const K& key, const V&) { *out++ = key; });
+    cache_.for_each([&](const K& key, const Stored&) { *out++ = key; });
   }
 
  private:
+  using Stored = internal::Stationary<V>;
+
   function_type function_;
-  typename internal::CacheLike<K, V, Map<K, V>>::Type cache_;
+  typename internal::CacheLike<K, Stored, Map<K, V>>::Type cache_;
 };
 
 }  // namespace shardcache::timday

@@ -16,6 +16,10 @@
 
 namespace shardcache::internal {
 
+// Whether an entry with such a value may be moved while no Handle holds it.
+template <class V>
+inline constexpr bool kMayRelocate = true;
+
 // A Node that is followed in memory by its value and then its key. The key
 // comes last because a TextKey's bytes run on past its end.
 template <class StoredKey, class V>
@@ -39,7 +43,8 @@ class Entry : public Node {
     NodeType described{
         round_up(key_offset() + sizeof(StoredKey), alignof(Node)),
         std::max({alignof(Node), alignof(StoredKey), alignof(V)}), nullptr};
-    if constexpr (std::is_nothrow_move_constructible_v<StoredKey> &&
+    if constexpr (kMayRelocate<V> &&
+                  std::is_nothrow_move_constructible_v<StoredKey> &&
                   std::is_nothrow_move_constructible_v<V>) {
       described.relocate = &relocate;
     }
