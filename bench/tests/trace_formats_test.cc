@@ -133,6 +133,7 @@ TEST(JsonLines, TakesOneMember) {
       parse_trace(R"({"a":{"b":{"c":1},"url":"x"},"n":5,"op":"GET"})",
                   {"a.url", 0, {"n"}, {"op"}});
   EXPECT_EQ(trace.sizes, Sizes({5}));
+  EXPECT_EQ(keys("k\n{}\n{\"k\":1}\n{}\n", {"k"}), kAba);
 }
 
 TEST(JsonLines, SaysWhatItSkipsOrLacks) {
@@ -275,7 +276,7 @@ TEST(Operations, AreSpottedWhenNotNamed) {
 TEST(SizeColumn, GivesCapacitiesInBytesAndAByteHitRatio) {
   const TraceFormat format = {"key", 0, {"size"}};
   const Trace trace =
-      parse_trace("key,size\na,\nb,90.0\na,10\nb,90\nc,200\na,-\n", format);
+      parse_trace("key,size\na,\nb,90.0\na,1e+01\nb,90\nc,200\na,-\n", format);
   EXPECT_EQ(trace.sizes, Sizes({10, 90, 10, 90, 200, 10}));
   EXPECT_EQ(weight_of_all_keys(trace), 300U);
   const Curve curve = replay(trace, {99, 100}, 1);
@@ -283,7 +284,7 @@ TEST(SizeColumn, GivesCapacitiesInBytesAndAByteHitRatio) {
   EXPECT_THAT(curve_as_csv(curve),
               HasSubstr("\n100,lru,6,3,50.00,410,110,26.83\n"));
   EXPECT_THAT(curve_as_table(curve), HasSubstr("Byte hit ratio"));
-  for (const char* bad : {"1.000", "-5", "2kB", "\"1,000\"", "9999999999999"}) {
+  for (const char* bad : {"1.000", "-5", "2kB", "1e-1", "1e99", "\"1,000\"", "9999999999999"}) {
     EXPECT_THAT(messages(absl::StrCat("key,size\na,", bad), format),
                 HasSubstr("error: line 2: the size"));
   }
@@ -303,6 +304,8 @@ TEST(Twitter, ReadsSizesAndKeysWithCommas) {
   EXPECT_THAT(messages(file), HasSubstr("--input twitter"));
   EXPECT_THAT(messages(file + "3,a,1,5\n", input("twitter")),
               HasSubstr("error: line 5"));
+  EXPECT_THAT(messages("3,,1,5,1,get,0\n", input("twitter")),
+              HasSubstr("error: line 1"));
   EXPECT_THAT(messages("99,a,1,1,1,get,0\n" + file, input("twitter")),
               HasSubstr("timestamps go back"));
 }

@@ -1,6 +1,7 @@
 #include "bench/trace/fields.h"
 
 #include <algorithm>
+#include <cmath>
 #include <cstddef>
 #include <cstdint>
 #include <initializer_list>
@@ -9,6 +10,8 @@
 #include <string_view>
 
 #include "absl/strings/ascii.h"
+#include "absl/strings/match.h"
+#include "absl/strings/numbers.h"
 #include "bench/trace/byte_reader.h"
 #include "bench/trace/text.h"
 
@@ -31,19 +34,30 @@ std::optional<Request> parse_operation(std::string_view text, size_t line,
     }
     if (const auto request = request_named(word)) return request;
   }
+  if (text.empty()) throw TraceError(line, "the operation is missing or empty");
   throw TraceError(
       line, "unknown operation " + excerpt(text) +
                 "; say what it is with --op-names WORD=get, set, delete or "
                 "skip, or, if the line is a header, name its columns");
 }
 
+// Data frames may write a whole number as 100000.0 or 1e+05. "1.000" is not
+// taken, since it is a thousand in much of the world.
+std::optional<uint64_t> whole_float(std::string_view text) {
+  const std::string lower = lower_case(text);
+  double number = 0;
+  if ((!absl::EndsWith(lower, ".0") && !holds(lower, 'e')) ||
+      !absl::SimpleAtod(lower, &number) || number != std::floor(number) ||
+      number < 0 || number > static_cast<double>(kMaxSize)) {
+    return std::nullopt;
+  }
+  return static_cast<uint64_t>(number);
+}
+
 uint64_t parse_size(std::string_view text, size_t line) {
   if (text.empty() || text == "-") return 0;
-  // Data frames write whole numbers so when a column has gaps.
-  const bool ends_in_zero =
-      text.size() > 2 && text.substr(text.size() - 2) == ".0";
-  const auto size =
-      whole_number(text.substr(0, text.size() - (ends_in_zero ? 2 : 0)));
+  std::optional<uint64_t> size = whole_number(text);
+  if (!size) size = whole_float(text);
   if (!size || *size > kMaxSize) {
     throw TraceError(line, "the size " + excerpt(text) +
                                " is not a whole number of bytes, in plain "

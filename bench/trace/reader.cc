@@ -106,8 +106,10 @@ void read_lines(LineReader& lines, const LineFormat* likely,
   }
   const bool unstated = format.input == Input::kUnstated;
   const Input guess = likely != nullptr ? likely->input : Input::kText;
+  // Under a header of one column, the objects themselves are the keys.
   if (unstated && guess == Input::kJsonLines && !format.column.empty() &&
-      format.size.field == 0 && format.operation.field == 0) {
+      format.size.field == 0 && format.operation.field == 0 &&
+      trimmed(lines.sample()[0]) != format.column) {
     return read_json_lines(lines, trace);
   }
   if (unstated && likely != nullptr) trace.warn(likely->advice);

@@ -60,11 +60,12 @@ std::optional<TwitterLine> parse_twitter(std::string_view line) {
   }
   const size_t comma = line.find(',');
   const auto time = whole_number(trimmed(line.substr(0, comma)));
+  const std::string_view key = trimmed(line.substr(comma + 1));
   const auto key_size = whole_number(last[0]);
   const auto value_size = whole_number(last[1]);
   std::optional<Request> request = request_named(last[3]);
   const auto ttl = whole_number(last[4]);
-  if (comma == std::string_view::npos || !time || !key_size || !value_size ||
+  if (comma == std::string_view::npos || key.empty() || !time || !key_size || !value_size ||
       !request || !ttl || *time >= kNoDeadline ||
       std::max(*key_size, *value_size) > kMaxSize / 2) {
     return std::nullopt;
@@ -77,7 +78,7 @@ std::optional<TwitterLine> parse_twitter(std::string_view line) {
   if (request->operation == Operation::kGet && *value_size == 0) {
     request->operation = Operation::kGetAbsent;
   }
-  return TwitterLine{trimmed(line.substr(comma + 1)), *request};
+  return TwitterLine{key, *request};
 }
 
 // A record of oracleGeneral is packed and little-endian: a 32-bit time, a
