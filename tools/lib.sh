@@ -150,6 +150,7 @@ run_bazel() { (cd "$ROOT" && tools/bazel "$@"); }
   TEST_PACKAGES=(libgmock-dev libgtest-dev libboost-thread-dev libboost-chrono-dev
     libboost-dev libsqlite3-dev)
   REDIS_PACKAGES=(libssl-dev openssl pkgconf redis-tools libsqlite3-dev)
-  BENCH_PACKAGES=(libbenchmark-dev libleveldb-dev librocksdb-dev libtbb-dev)
+  BENCH_PACKAGES=(libbenchmark-dev libleveldb-dev librocksdb-dev libtbb-dev
+    nlohmann-json3-dev zstd)
   CLANG_PACKAGES=(clang-19 libclang-rt-19-dev llvm-19)
 }
