@@ -24,7 +24,7 @@ class CacheDriver : public ResizingDriver<NumberCache> {
  public:
   using ResizingDriver::ResizingDriver;
 
-  size_t shard_count() override { return store().router().count(); }
+  size_t shard_count() override { return store().shard_count(); }
 
   void get_or_load(uint64_t id, const std::function<void()>& load) override {
     store().get_or_load(id, [&](uint64_t key) {
