@@ -1,11 +1,11 @@
-// The shared budget: threads put, erase, trim_to and set_capacity on two
-// shards. tools/check-models verifies that
+// The shared budget: threads put, erase, trim_to, set_capacity and add shards,
+// on two shards. tools/check-models verifies that
 // - an entry is evicted only if, at some moment of that decision, the entries
 //   did not all fit;
 // - the entries never weigh more than the capacity plus one for each put that
 //   is running;
-// - whenever no call is running, the books are exact and within the capacity;
-// - a call that has a debt always finds something to evict, and none deadlocks.
+// - whenever no call is running, the total is exact and within the capacity;
+// - a call that has weight to evict always finds a victim, and none deadlocks.
 //
 // Each inline mirrors the function of its name in budget.h, budget.cc,
 // evictor.cc or shard_set.h, with one step for each atomic operation. A
@@ -14,19 +14,20 @@
 //
 // The numbers are scaled down. SIZE_MAX is 4, entries weigh 1 or 3, and the
 // limit is 0, 2 or 4. So at 2 the total is in the word and an entry can be too
-// heavy; at 4 there are loans, and totals too large for the word. Which shard
+// heavy; at 4 there are quotas, and totals too large for the word. Which shard
 // and victim come next, and where a batch ends, is a free choice, which covers
-// every policy.
+// every policy. Adding shards replaces the quotas, but leaves two shards;
+// shard_growth.pml has the rest of it.
 //
 // Left out: memory orders (Spin assumes sequential consistency), expiry,
-// weightless entries, reading weight() during a call, and the Census, so also
-// whether a call visits shards in vain for ever.
+// weightless entries, reading weight() during a call, and the ShardSummary, so
+// also whether a call visits shards in vain for ever.
 //
 // Each BUG_ macro plants a fault that the search must find.
 
 // Every call by every thread without end is too much to search, so a macro
 // picks one of these parts.
-#if defined(WRITES)  // Any number of writes and trims.
+#if defined(WRITES)  // Any number of writes, trims and growths.
 #define may_write true
 #define may_trim true
 #define may_resize false
@@ -52,14 +53,15 @@
 #define me _pid
 
 #define SIZE_MAX 4
-#define IN_LEDGER SIZE_MAX
+#define UNDER_MUTEX SIZE_MAX
 #define CLOSED SIZE_MAX
 #define min(a, b) ((a) < (b) -> (a) : (b))
 
 // Budget
-byte limit = LIMIT, capacity = LIMIT, used, ledger;
-byte spare[2] = CLOSED;
-bit lent, ledger_locked;
+byte limit = LIMIT, capacity = LIMIT, used, reserved;
+byte unused[2] = CLOSED;
+bit mutex_locked;
+byte open_quotas;  // A bit for each shard in the list.
 // For resizes_, which is only compared with an earlier reading: a bit for each
 // thread whose reading is still current.
 byte no_resize_since;
@@ -73,31 +75,32 @@ bit shard_locked[2], resizing;
 
 // For the checks alone. An entry counts as stored until its weight is refunded.
 byte stored, being_put, calls_running;
-// While a thread decides on an eviction and has had no cause for one: 1 more
-// than the total that it trims to.
-byte no_cause[THREADS];
+// While a thread decides on an eviction and the entries have fitted throughout:
+// 1 more than the total that it trims to. Otherwise 0.
+byte has_fitted[THREADS];
 
 // The checks ------------------------------------------------------------------
 
-#define spare_in(account) (spare[account] == CLOSED -> 0 : spare[account])
-#define books (used != IN_LEDGER -> used : ledger - spare_in(0) - spare_in(1))
+#define unused_in(number) (unused[number] == CLOSED -> 0 : unused[number])
+#define budget_total \
+  (used != UNDER_MUTEX -> used : reserved - unused_in(0) - unused_in(1))
 
-inline note_cause(thread) {
-  no_cause[thread] =
-      (stored > min(no_cause[thread] - 1, limit) -> 0 : no_cause[thread])
+inline note_if_over(thread) {
+  has_fitted[thread] =
+      (stored > min(has_fitted[thread] - 1, limit) -> 0 : has_fitted[thread])
 }
 
 // Follows each rise of `stored` and each change of `limit`.
-inline note_causes() {
-  note_cause(0);
-  note_cause(1);
-  note_cause(THREADS - 1)
+inline note_if_over_for_all() {
+  note_if_over(0);
+  note_if_over(1);
+  note_if_over(THREADS - 1)
 }
 
-inline begin_decision() { no_cause[me] = target + 1; note_cause(me) }
+inline begin_decision() { has_fitted[me] = target + 1; note_if_over(me) }
 
 // The limit is the higher only inside set_limit(), which weight() waits for.
-inline check_overdraft() {
+inline check_excess() {
   assert(stored <= (limit > capacity -> limit : capacity) + being_put)
 }
 
@@ -105,81 +108,107 @@ inline check_if_idle() {
   if
   :: calls_running == 0 ->
      assert(stored == entry[0] + entry[1] + entry[2]);
-     assert(books == stored && stored <= capacity && capacity == limit)
+     assert(budget_total == stored && stored <= capacity && capacity == limit)
   :: else
   fi
 }
 
 // Budget ----------------------------------------------------------------------
 
-#define has_room_to_lend(total) (limit == 4 && (total) + 2 <= limit)
+#define has_room_for_quotas(total) (limit == 4 && (total) + 2 <= limit)
 
-inline open_ledger() {
+inline lock_total() {
   atomic {
-    !ledger_locked -> ledger_locked = true;
-    ledger = (used != IN_LEDGER -> used : ledger);
-    used = IN_LEDGER
+    !mutex_locked -> mutex_locked = true;
+    reserved = (used != UNDER_MUTEX -> used : reserved);
+    used = UNDER_MUTEX
   }
 }
 
-inline close_ledger() {
+inline unlock_total() {
   atomic {
     if
-    :: !lent && ledger < IN_LEDGER -> used = ledger; ledger = 0
+    :: open_quotas == 0 && reserved < UNDER_MUTEX ->
+       used = reserved; reserved = 0
     :: else
     fi;
-    ledger_locked = false
+    mutex_locked = false
   }
 }
 
-inline close_account(account) {
-  ledger = ledger - spare_in(account);
-  spare[account] = CLOSED
+inline revoke_quota(number) {
+  atomic {
+    if
+    :: open_quotas & 1 << number ->
+       reserved = reserved - unused[number];
+       unused[number] = CLOSED;
+       open_quotas = open_quotas & ~(1 << number)
+    :: else
+    fi
+  }
 }
 
-inline recall() {
+inline revoke_quotas() {
   if
-  :: atomic { lent -> lent = false; close_account(0) }
-     atomic { close_account(1) }
-  :: !lent
+  :: open_quotas != 0 -> revoke_quota(0); revoke_quota(1)
+  :: else
   fi
 }
 
-inline lend_or_recall() {
+// The quota is closed for a moment, which no other thread can see: the caller
+// holds the shard's lock and the mutex.
+inline grant_or_revoke() {
   if
-#ifndef BUG_LOANS_COUNT_AS_WEIGHT
-  :: ledger >= limit -> recall()
+#ifndef BUG_QUOTAS_COUNT_AS_WEIGHT
+  :: reserved >= limit -> revoke_quotas()
 #endif
   :: else
   fi;
   if
   :: atomic {
-       ledger < limit && (lent || has_room_to_lend(ledger)) -> lent = true;
-       spare[shard] = spare_in(shard) + (limit - ledger) / 2;
-       ledger = ledger + (limit - ledger) / 2
+       reserved < limit &&
+       (open_quotas != 0 || has_room_for_quotas(reserved)) ->
+#ifdef BUG_ONLY_ONE_QUOTA_IS_LISTED
+       open_quotas = (open_quotas == 0 -> 1 << shard : open_quotas);
+#else
+       open_quotas = open_quotas | (unused[shard] == CLOSED) << shard;
+#endif
+       unused[shard] = unused_in(shard) + (limit - reserved) / 2;
+       reserved = reserved + (limit - reserved) / 2
      }
   :: else
   fi
+}
+
+inline add_shards() {
+  lock_total();
+#ifndef BUG_NEW_QUOTAS_LOSE_THE_OLD
+  revoke_quotas();
+#endif
+  atomic { unused[0] = CLOSED; unused[1] = CLOSED; open_quotas = 0 }
+  unlock_total()
 }
 
 // Sets `over`.
 inline charge(weight) {
   if
   :: atomic {
-       spare[shard] != CLOSED && spare[shard] >= weight ->
-       spare[shard] = spare[shard] - weight
+       unused[shard] != CLOSED && unused[shard] >= weight ->
+       unused[shard] = unused[shard] - weight
      }
   :: else ->
-     // The limit behind has_room_to_lend() may be stale, so the word may be
+     // The limit behind has_room_for_quotas() may be stale, so the word may be
      // passed by at any time.
      if
-     :: atomic { used + weight < IN_LEDGER -> used = used + weight; seen = used }
+     :: atomic {
+          used + weight < UNDER_MUTEX -> used = used + weight; seen = used
+        }
         atomic { over = seen > limit; seen = 0 }
-     :: open_ledger();
-        ledger = ledger + weight;
-        lend_or_recall();
-        over = ledger > limit;
-        close_ledger()
+     :: lock_total();
+        reserved = reserved + weight;
+        grant_or_revoke();
+        over = reserved > limit;
+        unlock_total()
      fi
   fi
 }
@@ -187,21 +216,21 @@ inline charge(weight) {
 inline refund(weight) {
   if
   :: atomic {
-       spare[shard] != CLOSED ->
-       spare[shard] = spare[shard] + weight;
-       assert(spare[shard] < CLOSED);
+       unused[shard] != CLOSED ->
+       unused[shard] = unused[shard] + weight;
+       assert(unused[shard] < CLOSED);
        stored = stored - weight
      }
   :: else ->
      if
      :: atomic {
-          used != IN_LEDGER -> used = used - weight; stored = stored - weight
+          used != UNDER_MUTEX -> used = used - weight; stored = stored - weight
         }
      :: else ->
-        open_ledger();
-        atomic { ledger = ledger - weight; stored = stored - weight }
-        lend_or_recall();
-        close_ledger()
+        lock_total();
+        atomic { reserved = reserved - weight; stored = stored - weight }
+        grant_or_revoke();
+        unlock_total()
      fi
   fi
 }
@@ -210,20 +239,20 @@ inline refund(weight) {
 inline excess() {
   seen = used;
   if
-  :: seen == IN_LEDGER ->
-     open_ledger();
-     recall();
-     seen = ledger;
-     close_ledger()
+  :: seen == UNDER_MUTEX ->
+     lock_total();
+     revoke_quotas();
+     seen = reserved;
+     unlock_total()
   :: else
   fi;
   seen = seen - min(seen, min(target, limit))
 }
 
-inline evict() {
-  assert(no_cause[me] == 0);
+inline take_out() {
+  assert(has_fitted[me] == 0);
   stored = stored - entry[victim];
-  debt = debt - min(debt, entry[victim]);
+  to_evict = to_evict - min(to_evict, entry[victim]);
   entry[victim] = 0
 }
 
@@ -240,13 +269,14 @@ inline read() {
   seen = used;
   most = limit;
 #ifndef BUG_TOTAL_AND_LIMIT_READ_APART
-  seen = (is_current -> seen : IN_LEDGER);
+  seen = (is_current -> seen : UNDER_MUTEX);
 #endif
 }
 
-// Leaves in `seen` whether the total was over the target. The entry is counted
-// in again where its fate is settled.
-inline swap_total() {
+// The compare-and-swap in refund_if_over(). It leaves in `seen` whether the
+// total was over the target. The caller adds the victim back to `stored` in the
+// step that evicts or keeps it.
+inline exchange_total() {
   used = used - entry[victim];
   stored = stored - entry[victim];
   seen = seen > target
@@ -254,17 +284,17 @@ inline swap_total() {
 
 // With take_out() if it does not. Sets `over`.
 inline undo_refund_if_fits() {
-  open_ledger();
-  recall();
+  lock_total();
+  revoke_quotas();
   atomic {
     stored = stored + entry[victim];
-    over = ledger + entry[victim] > min(target, limit);
+    over = reserved + entry[victim] > min(target, limit);
     if
-    :: over -> evict()
-    :: else -> ledger = ledger + entry[victim]; note_causes()
+    :: over -> take_out()
+    :: else -> reserved = reserved + entry[victim]; note_if_over_for_all()
     fi
   }
-  close_ledger()
+  unlock_total()
 }
 
 // With take_out() if it refunds. Sets `over`.
@@ -272,33 +302,33 @@ inline refund_if_over() {
   do
   :: read();
      if
-     :: atomic { seen == IN_LEDGER -> forget_reading() }
-        open_ledger();
-        recall();
+     :: atomic { seen == UNDER_MUTEX -> forget_reading() }
+        lock_total();
+        revoke_quotas();
         atomic {
-          over = ledger > min(target, limit);
+          over = reserved > min(target, limit);
           if
-          :: over -> ledger = ledger - entry[victim]; evict()
+          :: over -> reserved = reserved - entry[victim]; take_out()
           :: else
           fi
         }
-        close_ledger();
+        unlock_total();
         break
      :: atomic {
-          seen != IN_LEDGER && seen <= min(target, most) -> forget_reading()
+          seen != UNDER_MUTEX && seen <= min(target, most) -> forget_reading()
         }
         break
-     :: atomic { seen != IN_LEDGER && seen > min(target, most) -> most = 0 }
+     :: atomic { seen != UNDER_MUTEX && seen > min(target, most) -> most = 0 }
         if
-#ifdef BUG_TWO_PAY_ONE_OVERDRAFT
-        :: atomic { used != IN_LEDGER -> begin_decision(); swap_total() }
+#ifdef BUG_TWO_EVICT_FOR_ONE_EXCESS
+        :: atomic { used != UNDER_MUTEX -> begin_decision(); exchange_total() }
 #else
-        :: atomic { used == seen -> swap_total() }
+        :: atomic { used == seen -> exchange_total() }
 #endif
            if
            :: atomic {
                 seen || is_current -> forget_reading();
-                stored = stored + entry[victim]; evict(); over = true
+                stored = stored + entry[victim]; take_out(); over = true
               }
            :: !seen && !is_current -> undo_refund_if_fits()
            fi;
@@ -312,16 +342,18 @@ inline refund_if_over() {
 // Sets `over`.
 inline lacks_room_for(weight) {
   read();
-  atomic { over = seen != IN_LEDGER && seen + weight > most; forget_reading() }
+  atomic {
+    over = seen != UNDER_MUTEX && seen + weight > most; forget_reading()
+  }
 }
 
 inline set_limit(value) {
-  open_ledger();
-  recall();
+  lock_total();
+  revoke_quotas();
   no_resize_since = 0;
-  atomic { limit = value; note_causes() }
+  atomic { limit = value; note_if_over_for_all() }
   capacity = (limit > capacity -> limit : capacity);
-  close_ledger()
+  unlock_total()
 }
 
 // Evictor ---------------------------------------------------------------------
@@ -341,27 +373,26 @@ inline next_victim() {
   }
 }
 
-// Pays with one victim after another: the loop that make_room() and collect()
-// have round pay_with().
-inline pay_with_victims() {
+// The loop that make_room() and evict_from() have round evict_if_over().
+inline evict_victims() {
   do
   :: victim == NO_KEY -> break
   :: else ->
      refund_if_over();
      if
      :: atomic {
-          over && debt != 0 -> over = false; seen = 0; victim = NO_KEY
+          over && to_evict != 0 -> over = false; seen = 0; victim = NO_KEY
         }
         excess()
      :: atomic {
-          !(over && debt != 0) ->
-          over = false; seen = 0; victim = NO_KEY; no_cause[me] = 0
+          !(over && to_evict != 0) ->
+          over = false; seen = 0; victim = NO_KEY; has_fitted[me] = 0
         }
      fi;
      atomic {
        if
        :: seen != 0 -> seen = 0; next_victim()
-       :: else -> debt = 0
+       :: else -> to_evict = 0
        fi
      }
   od
@@ -382,26 +413,26 @@ inline make_room() {
 #else
   :: atomic { victim != NO_KEY && entry[victim] == amount ->
 #endif
-       evict(); victim = NO_KEY
+       take_out(); victim = NO_KEY
      }
   :: else ->
-     no_cause[me] = 0;
+     has_fitted[me] = 0;
      charge(amount);
      atomic {
        if
        :: over ->
           over = false;
-#ifdef BUG_DEBT_OF_ONE
-          debt = 1;
+#ifdef BUG_EVICTS_ONLY_ONE
+          to_evict = 1;
 #else
-          debt = amount;
+          to_evict = amount;
 #endif
           victim = (admits(entry[keep]) -> victim : keep)
        :: else -> victim = NO_KEY
        fi;
        amount = 0
      }
-     pay_with_victims()
+     evict_victims()
   fi
 }
 
@@ -420,26 +451,26 @@ inline unlock_shard() {
 #define may_go(key) (entry[key] > 0 && (key != keep || !admits(entry[key]) && \
                      entry[key] == weight_of(shard_of(key))))
 
-inline collect() {
+inline evict_from() {
   atomic {
     keep = (is_alone(keep) && !admits(entry[keep]) -> NO_KEY : keep);
     next_victim()
   }
-  pay_with_victims()
+  evict_victims()
 }
 
-// With choose_shard(). Where that would go round in vain this blocks, so that a
+// With choose_shard(). Where that would search in vain this blocks, so that a
 // call that could never end shows as a deadlock.
-inline go_round() {
+inline evict() {
   do
-  :: debt == 0 -> break
+  :: to_evict == 0 -> break
   :: else ->
      excess();
      if
-     :: atomic { seen == 0 -> debt = 0 }
+     :: atomic { seen == 0 -> to_evict = 0 }
      :: atomic { seen != 0 -> seen = 0 }
         if
-        :: books <= min(target, limit)
+        :: budget_total <= min(target, limit)
         :: atomic {
              if
              :: may_go(0) || may_go(1) -> shard = 0
@@ -447,21 +478,21 @@ inline go_round() {
              fi
            }
            lock_shard();
-           collect();
+           evict_from();
            unlock_shard()
         fi
      fi
   od
 }
 
-// Up to its go_round().
+// Up to its evict().
 inline trim_to() {
   excess();
   if
   :: seen != 0 -> excess()
   :: else
   fi;
-  atomic { debt = seen; seen = 0 }
+  atomic { to_evict = seen; seen = 0 }
 }
 
 inline empty_shard(number) {
@@ -479,7 +510,7 @@ inline empty_shard(number) {
   unlock_shard()
 }
 
-// Up to its go_round(). `amount` is the new capacity.
+// Up to its evict(). `amount` is the new capacity.
 inline set_capacity() {
 #ifndef BUG_RESIZES_OVERLAP
   atomic { !resizing -> resizing = true }
@@ -492,6 +523,14 @@ inline set_capacity() {
   trim_to()
 }
 
+// ShardRouter's marks keep other calls out of the old shards, as locks would.
+inline replace_shards() {
+  atomic { !shard_locked[0] -> shard_locked[0] = true }
+  atomic { !shard_locked[1] -> shard_locked[1] = true }
+  add_shards();
+  atomic { shard_locked[0] = false; shard_locked[1] = false }
+}
+
 // Write::store() or Write::erase() of the key `keep`, with Evictor::store().
 inline write() {
   lock_shard();
@@ -501,8 +540,8 @@ inline write() {
        amount = putting - entry[keep];
        entry[keep] = putting;
        stored = stored + amount;
-       note_causes();
-       check_overdraft()
+       note_if_over_for_all();
+       check_excess()
      }
      make_room()
   :: atomic {
@@ -523,7 +562,7 @@ inline write() {
 inline begin_call() { calls_running++; calls = calls + counts_calls }
 
 active [THREADS] proctype thread() {
-  byte shard, amount, putting, seen, most, debt, calls;
+  byte shard, amount, putting, seen, most, to_evict, calls;
   byte keep = NO_KEY, victim = NO_KEY, target = SIZE_MAX;
   bit over, confirms;
   do
@@ -539,18 +578,20 @@ active [THREADS] proctype thread() {
         write()
      :: atomic { may_trim -> begin_call(); target = 1 }
         trim_to()
+     :: atomic { may_trim -> begin_call() }
+        replace_shards()
      :: atomic {
           may_resize -> begin_call(); confirms = true;
           if :: amount = 0 :: amount = 2 :: amount = 4 fi
         }
         set_capacity()
      fi;
-     go_round();
+     evict();
      atomic {
        capacity = (confirms -> limit : capacity);  // confirm_limit()
        resizing = resizing && !confirms;
        being_put = being_put - putting;
-       check_overdraft();
+       check_excess();
        calls_running--;
        check_if_idle();
        putting = 0; keep = NO_KEY; target = SIZE_MAX; confirms = false
