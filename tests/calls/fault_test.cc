@@ -100,7 +100,7 @@ struct Fragile {
   int id;
 };
 
-// The cache builds entries for such values under the lock.
+// Trivially copyable, so a cache may overwrite it in place.
 struct Plain {
   int id;
 };
@@ -479,45 +479,56 @@ INSTANTIATE_TEST_SUITE_P(
 using PlainCache = Cache<Key, Plain, KeyHash, KeyEq>;
 
 // Each put is tried with its first allocation failing, then its second, and so
-// on until it succeeds. A table splits at about 6,000 entries.
+// on until it succeeds.
 TEST(OutOfMemory, TablesAndTimersGrowAndSplitOrStayAsTheyWere) {
+  constexpr int kSplitAt = 12'000;  // It allocates an array and two tables.
   constexpr int kEntries = 14'000;
   PlainCache cache({SIZE_MAX, 1});
-  int most_failures = 0;
+  int failures = 0;
+  int failed_splits = 0;
   for (int key = 0; key < kEntries; ++key) {
     const auto put = [&] { cache.put(Key(key), {key}, seconds(9999)); };
-    // The first, the entry's own, is the same for every put.
-    for (int n = key == 0 ? 1 : 2;; ++n) {
+    for (int n = 1;;) {
+      const size_t bytes = heap_bytes();
       fuse = {Fault::kAllocation, n};
       if (!run_armed(put)) break;
-      most_failures = std::max(most_failures, n);
+      ++failures;
+      if (key == kSplitAt) ++failed_splits;
       ASSERT_EQ(cache.size(), static_cast<size_t>(key));
       ASSERT_FALSE(cache.contains(Key(key)));
       ASSERT_TRUE(is_whole(cache)) << "key " << key << ", allocation " << n;
+      // What a failed put has reserved stays, and the next try skips it.
+      if (heap_bytes() == bytes) ++n;
     }
   }
-  EXPECT_GE(most_failures, 6) << "no table was split";
+  EXPECT_GE(failures, 50) << "too few chunks were added";
+  EXPECT_GE(failed_splits, 3) << "no table was split";
 
   // Removal needs no memory, though it would shrink the tables with some.
+  int refusals = 0;
   for (int key = 0; key < kEntries - 10; ++key) {
     fuse = {Fault::kAllAllocations, 1};
     bool erased = false;
     ASSERT_FALSE(run_armed([&] { erased = cache.erase(Key(key)); }));
     ASSERT_TRUE(erased);
+    if (fuse.has_blown()) ++refusals;
   }
+  EXPECT_GT(refusals, 0) << "no removal asked for memory";
   EXPECT_EQ(cache.size(), 10U);
   EXPECT_TRUE(is_whole(cache));
 }
 
 // Abseil clears a table's tombstones by rehashing it, inside an insert that has
 // no way back.
-TEST(OutOfMemory, ChurnNeedsOnlyTheNewEntry) {
+TEST(OutOfMemory, AFullCacheChurnsWithNoMemoryAtAll) {
   for (const size_t capacity : {7U, 20U, 21U, 44U, 45U, 92U, 93U, 188U}) {
     PlainCache cache(capacity);
     for (int key = 0; key < 1500; ++key) {
-      fuse = {Fault::kAllAllocations, 2};
-      const auto put = [&] { cache.put(Key(key), {key}); };
-      if (run_armed(put)) put();
+      // A new entry is stored before its victim goes, so one more has to fit.
+      const bool is_warm = static_cast<size_t>(key) > capacity;
+      fuse = {is_warm ? Fault::kAllAllocations : Fault::kNone, 1};
+      ASSERT_FALSE(run_armed([&] { cache.put(Key(key), {key}); }));
+      ASSERT_FALSE(fuse.has_blown()) << "key " << key << " of " << capacity;
       ASSERT_TRUE(cache.contains(Key(key)));
     }
     EXPECT_EQ(cache.size(), capacity);

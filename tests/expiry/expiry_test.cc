@@ -15,6 +15,7 @@
 #include "absl/time/time.h"
 #include "gtest/gtest.h"
 #include "shardcache/cache.h"
+#include "tests/support/counting_mutex.h"
 #include "tests/support/fake_clock.h"
 #include "tests/support/is_whole.h"
 #include "tests/support/pause.h"
@@ -25,30 +26,10 @@ namespace {
 using std::chrono::hours;
 using std::chrono::nanoseconds;
 using std::chrono::seconds;
+using test::CountingMutex;
 using test::is_whole;
 
 constexpr nanoseconds kTick(1);
-
-// The default lock, and how often any cache has taken it each way.
-class CountingMutex {
- public:
-  void lock() {
-    ++exclusive;
-    mutex_.lock();
-  }
-  void unlock() { mutex_.unlock(); }
-  void lock_shared() {
-    ++shared;
-    mutex_.lock_shared();
-  }
-  void unlock_shared() { mutex_.unlock_shared(); }
-
-  static inline std::atomic<int> exclusive{0};
-  static inline std::atomic<int> shared{0};
-
- private:
-  SharedMutex mutex_;
-};
 
 using IntCache =
     Cache<int, int, DefaultHash<int>, DefaultEq<int>, CountingMutex>;

@@ -1,10 +1,13 @@
-// Memory follows what is stored, and a hit allocates nothing.
+// Memory follows what is stored, and neither a hit nor, as a rule, a put
+// allocates.
 
 #include <chrono>
 #include <cstddef>
 #include <cstdint>
+#include <optional>
 #include <string>
 #include <string_view>
+#include <vector>
 
 #include "absl/strings/string_view.h"
 #include "gtest/gtest.h"
@@ -16,24 +19,23 @@ namespace shardcache::test {
 namespace {
 
 using NumberCache = Cache<uint64_t, uint64_t>;
+using TextCache = Cache<std::string, int>;
 using std::chrono::hours;
 
 constexpr size_t kKiB = 1024;
 
-// The bytes that have been allocated since construction, and not freed.
-class Growth {
- public:
-  size_t bytes() const {
-    const size_t now = heap_bytes();
-    return now > start_ ? now - start_ : 0;
-  }
-
- private:
-  const size_t start_ = heap_bytes();
-};
-
 void fill(NumberCache& cache, uint64_t first, uint64_t count) {
   for (uint64_t key = first; key < first + count; ++key) cache.put(key, key);
+}
+
+// Distinct keys of `length` bytes.
+std::vector<std::string> text_keys(size_t count, size_t length) {
+  std::vector<std::string> keys;
+  for (size_t number = 0; number < count; ++number) {
+    keys.push_back(std::to_string(number));
+    keys.back().resize(length, '.');
+  }
+  return keys;
 }
 
 class Footprint : public testing::TestWithParam<Policy> {
@@ -51,7 +53,7 @@ INSTANTIATE_TEST_SUITE_P(With, Footprint,
                          });
 
 TEST_P(Footprint, OfASmallCacheIsAFewKiB) {
-  const Growth growth;
+  const HeapGrowth growth;
   NumberCache cache = make(100, 0);
   EXPECT_GT(growth.bytes(), 0U);
   EXPECT_LE(growth.bytes(), 4 * kKiB);
@@ -61,7 +63,7 @@ TEST_P(Footprint, OfASmallCacheIsAFewKiB) {
 
 TEST_P(Footprint, DoesNotDependOnTheCapacity) {
   const auto bytes_with = [](size_t capacity) {
-    const Growth growth;
+    const HeapGrowth growth;
     NumberCache cache = make(capacity, 8);
     fill(cache, 0, 100);
     EXPECT_EQ(cache.size(), 100U);
@@ -69,13 +71,13 @@ TEST_P(Footprint, DoesNotDependOnTheCapacity) {
   };
   EXPECT_LE(bytes_with(SIZE_MAX), bytes_with(100) + 2 * kKiB);
 
-  const Growth growth;
+  const HeapGrowth growth;
   const NumberCache unbounded = make(SIZE_MAX, 0);
   EXPECT_LE(growth.bytes(), (4 + unbounded.shard_count()) * kKiB);
 }
 
 TEST_P(Footprint, StaysFlatUnderChurn) {
-  const Growth growth;
+  const HeapGrowth growth;
   NumberCache cache = make(1000, 4);
   fill(cache, 0, 6000);
   const size_t warm = growth.bytes();
@@ -91,7 +93,7 @@ TEST_P(Footprint, ShrinksWithWhatIsStored) {
              cache.erase_if([](uint64_t key, uint64_t) { return key >= 10; });
            },
        }) {
-    const Growth growth;
+    const HeapGrowth growth;
     NumberCache cache = make(7000, 1);
     for (uint64_t key = 0; key < 14'000; ++key) cache.put(key, 0, hours(9));
     const size_t full = growth.bytes();
@@ -101,6 +103,66 @@ TEST_P(Footprint, ShrinksWithWhatIsStored) {
     EXPECT_LE(growth.bytes(), full / 50);
     EXPECT_TRUE(is_whole(cache));
   }
+}
+
+// The survivors lie all over the slab, so only moving them can free it.
+TEST_P(Footprint, FollowsAShrinkToATenthAndAClear) {
+  static constexpr uint64_t kEntries = 6000;
+  constexpr size_t kBytesEach = 60;
+  for (const auto shrink : {
+           +[](NumberCache& cache) {
+             fill(cache, kEntries, 200);  // Lets some time pass.
+             for (uint64_t key = 0; key < kEntries; key += 10) cache.get(key);
+             cache.set_capacity(kEntries / 10);
+           },
+           +[](NumberCache& cache) {
+             for (uint64_t key = 0; key < kEntries; ++key) {
+               if (key % 10 != 0) cache.erase(key);
+             }
+           },
+       }) {
+    NumberCache::Options options{SIZE_MAX, 1, GetParam()};
+    options.expire_after_write = hours(9);
+    NumberCache cache(options);
+    const HeapGrowth growth;
+    fill(cache, 0, kEntries);
+    EXPECT_LE(growth.bytes() / kEntries, kBytesEach);
+    shrink(cache);
+    EXPECT_EQ(cache.size(), kEntries / 10);
+    EXPECT_LE(growth.bytes() / cache.size(), 2 * kBytesEach);
+    EXPECT_TRUE(is_whole(cache));
+    cache.clear();
+    EXPECT_LE(growth.bytes(), kKiB);
+  }
+}
+
+TEST_P(Footprint, IsNotChangedByEvictingInsertsOrOverwrites) {
+  constexpr uint64_t kEntries = 300;
+  for (const Duration ttl : {Duration::forever(), {hours(9)}}) {
+    // With a listener, a value is not overwritten in place.
+    for (const bool listens : {false, true}) {
+      NumberCache::Options options{kEntries, 1, GetParam()};
+      if (listens) options.on_removal = [](uint64_t, uint64_t, RemovalCause) {};
+      NumberCache cache(options);
+      uint64_t key = 0;
+      const auto churn = [&] {
+        for (const uint64_t end = key + 3 * kEntries; key < end; ++key) {
+          cache.put(key, 1, ttl);
+          cache.put(key, 2, ttl);
+        }
+      };
+      churn();
+      EXPECT_EQ(count_allocations(churn), 0U) << "listener: " << listens;
+      EXPECT_EQ(cache.stats().evictions, 5 * kEntries);
+    }
+  }
+}
+
+// Shards drift apart in size, so now and then one needs a chunk.
+TEST_P(Footprint, IsSeldomChangedByInsertsIntoManyShards) {
+  NumberCache cache = make(2000, 4);
+  fill(cache, 0, 6000);
+  EXPECT_LE(count_allocations([&] { fill(cache, 6000, 4000); }), 40U);
 }
 
 TEST_P(Footprint, IsNotChangedByLookups) {
@@ -127,7 +189,7 @@ TEST(Entries, PayOnlyForTheFeaturesThatTheyUse) {
   constexpr uint64_t kEntries = 5000;
   const auto bytes_each = [](const NumberCache::Options& options) {
     NumberCache cache(options);
-    const Growth growth;
+    const HeapGrowth growth;
     fill(cache, 0, kEntries);
     return growth.bytes() / kEntries;
   };
@@ -142,8 +204,100 @@ TEST(Entries, PayOnlyForTheFeaturesThatTheyUse) {
   EXPECT_GT(bytes_each(options), plain + 8);
 }
 
+TEST(Handles, ThatOutliveTheirCacheKeepOneChunkOfIt) {
+  const HeapGrowth growth;
+  std::optional<NumberCache> cache(NumberCache::Options{SIZE_MAX, 1});
+  fill(*cache, 0, 4000);
+  NumberCache::Handle handle = cache->pin(3000);
+  cache.reset();
+  EXPECT_LE(growth.bytes(), 17 * kKiB);
+  EXPECT_EQ(*handle, 3000U);
+  handle.reset();
+  EXPECT_EQ(growth.bytes(), 0U);
+}
+
+TEST(StringKeys, AreStoredFromAViewWithoutAnAllocation) {
+  for (const size_t length : {32U, 247U}) {
+    const std::vector<std::string> keys = text_keys(400, length);
+    for (const bool is_service : {false, true}) {
+      TextCache::Options options{100, 1};
+      if (is_service) {
+        options.capacity *= length;
+        options.weigher = [](const std::string& key, int) {
+          return key.size();
+        };
+        options.expire_after_write = hours(9);
+      }
+      TextCache cache(options);
+      const auto churn = [&] {
+        for (const std::string& key : keys) {
+          cache.put(std::string_view(key), 1);
+          cache.put(absl::string_view(key), 2);
+          cache.put_if_absent(key.c_str(), 3);
+        }
+      };
+      churn();
+      EXPECT_EQ(count_allocations(churn), 0U) << length << " bytes";
+      EXPECT_EQ(cache.stats().evictions, 700U);
+      EXPECT_EQ(cache.get(keys.back()), 2);
+    }
+  }
+}
+
+// A long key has a string of its own, and so has every key once it is listed.
+TEST(StringKeys, GiveBackTheirMemory) {
+  for (const size_t length : {32U, 300U}) {
+    const std::vector<std::string> keys = text_keys(1500, length);
+    TextCache cache({SIZE_MAX, 1});
+    const HeapGrowth growth;
+    for (size_t i = 0; i < keys.size(); ++i) {
+      cache.put(keys[i], static_cast<int>(i));
+    }
+    cache.for_each([](const std::string&, int) {});
+    const size_t full = growth.bytes();
+    cache.erase_if([](const std::string&, int i) { return i % 10 != 0; });
+    EXPECT_LE(growth.bytes(), 2 * full / 10) << length << " bytes";
+    cache.clear();
+    EXPECT_LE(growth.bytes(), kKiB);
+  }
+}
+
+// Storing a key allocates its string, and so may moving it to another chunk.
+TEST(StringKeys, SurviveEachAllocationFailingInTurn) {
+  const std::vector<std::string> keys = text_keys(120, 300);
+  const auto expect_keys_in = [&](const TextCache& cache, size_t count) {
+    EXPECT_TRUE(is_whole(cache));
+    EXPECT_EQ(cache.size(), count);
+    cache.for_each([&](const std::string& key, int number) {
+      EXPECT_EQ(key, keys[static_cast<size_t>(number)]);
+    });
+  };
+  size_t failed_puts = 0;
+  size_t n = 1;
+  for (bool more = true; more; ++n) {
+    TextCache cache({SIZE_MAX, 1});
+    for (size_t i = 0; i < keys.size(); ++i) {
+      const auto put = [&] {
+        cache.put(std::string_view(keys[i]), static_cast<int>(i), hours(9));
+      };
+      if (!fail_allocations(n, n, put).threw) continue;
+      ++failed_puts;
+      EXPECT_EQ(cache.size(), i);
+      put();
+    }
+    for (size_t i = 0; i < keys.size(); i += 10) cache.get(keys[i]);
+    const Shortage shortage =
+        fail_allocations(n, SIZE_MAX, [&] { cache.set_capacity(12); });
+    EXPECT_FALSE(shortage.threw);
+    expect_keys_in(cache, 12);
+    more = shortage.happened;
+  }
+  EXPECT_GT(failed_puts, 10U);
+  EXPECT_GT(n, 2U) << "the shrink allocated nothing";
+}
+
 TEST(StringKeys, AreFoundWithoutAnAllocation) {
-  Cache<std::string, int> cache(10);
+  TextCache cache(10);
   const std::string key(100, 'k');
   EXPECT_GT(count_allocations([&] { cache.put(key, 1); }), 0U);
   const auto look_up = [&](const auto& text) {

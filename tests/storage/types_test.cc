@@ -5,8 +5,11 @@
 #include <chrono>
 #include <cstddef>
 #include <cstdint>
+#include <cstdlib>
 #include <functional>
+#include <map>
 #include <memory>
+#include <new>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -14,6 +17,7 @@
 #include <utility>
 #include <vector>
 
+#include "absl/base/config.h"
 #include "absl/strings/string_view.h"
 #include "gtest/gtest.h"
 #include "shardcache/cache.h"
@@ -123,6 +127,106 @@ TEST(StringKeys, MayBeViewsOfTheEntryThatACallRemoves) {
   EXPECT_TRUE(cache.erase(stored));
 }
 
+// Keys of up to TextKey::kLongest bytes lie in their entries. These have every
+// length to well past that, and differ only in their last byte or not at all
+// but for their length.
+std::vector<std::string> keys_of_every_length() {
+  std::vector<std::string> keys;
+  for (size_t length = 0; length < internal::TextKey::kLongest + 20; ++length) {
+    keys.emplace_back(length, '\0');
+    keys.push_back(keys.back() + '\xff');
+  }
+  keys.emplace_back(70'000, '\0');
+  return keys;
+}
+
+TEST(StringKeys, OfEveryLengthAreKeptWholeAndApart) {
+  const std::vector<std::string> keys = keys_of_every_length();
+  TextCache cache({SIZE_MAX, 1});
+  for (const std::string& key : keys) {
+    EXPECT_TRUE(cache.put_if_absent(std::string_view(key), key));
+  }
+  for (const std::string& key : keys) EXPECT_EQ(cache.get(key), key);
+  EXPECT_TRUE(cache.keys() == std::vector(keys.rbegin(), keys.rend()));
+  EXPECT_TRUE(is_whole(cache));
+  for (const std::string& key : keys) EXPECT_TRUE(cache.erase(key));
+}
+
+// A lookup seldom compares two different keys, so this does it directly.
+TEST(StringKeys, DifferIfAnyByteOrTheLengthDoes) {
+  for (size_t length = 0; length < internal::TextKey::kLongest + 9; ++length) {
+    const std::string text(length, '\0');
+    std::vector<char> place(1 + internal::TextKey::trailing_bytes(text));
+    const auto* key = new (place.data()) internal::TextKey(text);
+    std::string other = text;
+    ASSERT_TRUE(key->equals(other) && key->view() == text) << length;
+    for (char& byte : other) {
+      byte = 1;
+      ASSERT_FALSE(key->equals(other)) << length;
+      byte = 0;
+    }
+    ASSERT_FALSE(key->equals(other + '\0')) << length;
+    ASSERT_TRUE(length == 0 || !key->equals(other.substr(1))) << length;
+  }
+}
+
+// The key that user code is given lasts through whatever that code does.
+TEST(StringKeys, ReachListenersAndForEachAsStringsThatLast) {
+  const std::vector<std::string> keys = keys_of_every_length();
+  for (const bool listens : {false, true}) {
+    TextCache* self = nullptr;
+    const auto reuse_its_place = [&](const std::string& key) {
+      // Its value is longer than its key, which tells it from the others.
+      const std::string other(key.size() + 1, 'x');
+      self->erase(key);
+      self->put(std::string_view(other).substr(1), other);
+    };
+    size_t removals = 0;
+    TextCache::Options options{SIZE_MAX, 1};
+    if (listens) {
+      options.on_removal = [&](const std::string& key, const std::string& value,
+                               RemovalCause) {
+        if (key.size() != value.size()) return;
+        ++removals;
+        reuse_its_place(key);
+        EXPECT_EQ(key, value);
+      };
+    }
+    TextCache cache(options);
+    self = &cache;
+    for (const std::string& key : keys) cache.put(std::string_view(key), key);
+    size_t listed = 0;
+    cache.for_each([&](const std::string& key, const std::string& value) {
+      ++listed;
+      reuse_its_place(key);
+      EXPECT_EQ(key, value);
+      EXPECT_EQ(key.c_str()[key.size()], '\0');
+    });
+    EXPECT_EQ(listed, keys.size());
+    EXPECT_EQ(removals, listens ? keys.size() : 0);
+    EXPECT_TRUE(is_whole(cache));
+  }
+}
+
+TEST(StringKeys, MayBeViewsOfTheValueThatIsMovedIn) {
+  TextCache::Options options{SIZE_MAX, 1};
+  options.weigher = [](const std::string& key, const std::string& value) {
+    EXPECT_EQ(key, value);
+    return key.size();
+  };
+  TextCache cache(options);
+  for (const size_t length : {0U, 5U, 15U, 16U, 247U, 248U, 1000U}) {
+    const std::string text(length, 'k');
+    for (int round = 0; round < 2; ++round) {  // An insert, and an overwrite.
+      std::string value = text;
+      const std::string_view key = value;
+      EXPECT_TRUE(cache.put(key, std::move(value)));
+      EXPECT_EQ(cache.get(text), text);
+    }
+  }
+  EXPECT_EQ(cache.size(), 7U);
+}
+
 // Handles ---------------------------------------------------------------------
 
 TEST(Handles, OutlastWhateverRemovesTheirValue) {
@@ -147,6 +251,81 @@ TEST(Handles, OutlastWhateverRemovesTheirValue) {
     cache.reset();
     EXPECT_EQ(*handle, value);
   }
+}
+
+// Its move may throw, so a cache cannot move it once it is stored.
+struct Immovable : Awkward {
+  using Awkward::Awkward;
+  // NOLINTNEXTLINE(performance-noexcept-move-constructor)
+  Immovable(Immovable&& other) noexcept(false) : Awkward(std::move(other)) {}
+};
+
+// Takes pinned entries through all that moves the entries around them.
+template <class V>
+void expect_handles_to_stay_put(bool others_move) {
+  Options<Awkward, V> options{0};
+  options.expire_after_write = std::chrono::hours(9);
+  std::optional<Cache<Awkward, V>> cache(options);
+  cache->set_capacity(SIZE_MAX);
+  int next = 0;
+  const auto grow = [&] {
+    for (const size_t old = cache->shard_count(); cache->shard_count() == old;
+         ++next) {
+      ASSERT_LT(next, 10'000) << "it got no more shards";
+      cache->put(Awkward(next), V(next));
+    }
+  };
+  std::map<int, Handle<V>> handles;
+  const auto address_of = [&](int key) {
+    return cache->pin(Awkward(key)).get();
+  };
+  // Returns whether it moved any of the entries that have no handle.
+  const auto moves_others = [&](const auto& step) {
+    std::map<int, const V*> places;
+    for (int key = 1; key < next; key += 10) places[key] = address_of(key);
+    step();
+    for (const auto& [key, handle] : handles) {
+      EXPECT_TRUE(*handle->number == key && handle->is_aligned());
+      EXPECT_EQ(address_of(key), handle.get());
+    }
+    EXPECT_TRUE(is_whole(*cache));
+    bool moved = false;
+    for (const auto& [key, place] : places) {
+      const V* now = address_of(key);
+      EXPECT_TRUE(*now->number == key && now->is_aligned());
+      moved = moved || now != place;
+    }
+    return moved;
+  };
+
+  for (; next < 500; ++next) cache->put(Awkward(next), V(next));
+  for (int round = 0; round < 2; ++round) {
+    for (int key = 0; key < next; key += 100) {
+      handles[key] = cache->pin(Awkward(key));
+    }
+    EXPECT_EQ(moves_others(grow), others_move);
+  }
+  const auto compact = [&] {
+    cache->erase_if([](auto& key, auto&) { return *key.number % 10 > 1; });
+  };
+  EXPECT_EQ(moves_others(compact), others_move);
+
+  cache->put(Awkward(0), V(-1));
+  cache->erase(Awkward(100));
+  handles.erase(200);
+  EXPECT_EQ(*address_of(0)->number, -1);
+  EXPECT_EQ(*address_of(200)->number, 200);
+  EXPECT_TRUE(is_whole(*cache));
+  cache.reset();
+  for (const auto& [key, handle] : handles) EXPECT_EQ(*handle->number, key);
+}
+
+TEST(Handles, StayPutThroughShardGrowthCompactionAndTheCachesEnd) {
+  expect_handles_to_stay_put<Awkward>(/*others_move=*/true);
+}
+
+TEST(Handles, DoSoTooForValuesWhoseMoveMayThrow) {
+  expect_handles_to_stay_put<Immovable>(/*others_move=*/false);
 }
 
 TEST(Handles, BehaveLikeSharedPointers) {
@@ -193,6 +372,30 @@ TEST(Handles, KeepAPlainValueFromBeingOverwrittenInPlace) {
   });
   EXPECT_EQ(*handle, 10U);
   EXPECT_EQ(cache.get(1), 30U);
+}
+
+// Entries share their allocation, so the slab has to tell the sanitizer.
+TEST(FreedEntryDeathTest, IsReportedByAddressSanitizer) {
+#ifndef ABSL_HAVE_ADDRESS_SANITIZER
+  GTEST_SKIP() << "needs --config=asan";
+#endif
+  for (const auto remove : {
+           +[](AnyCache& cache) { cache.erase(0); },
+           +[](AnyCache& cache) { cache.put(3, 3); },  // Evicts it.
+           +[](AnyCache& cache) {
+             const AnyCache::Handle last_user = cache.pin(0);
+             cache.put(0, 1);
+           },
+       }) {
+    AnyCache cache({3}, identity, std::equal_to<>());
+    cache.put(0, 7);
+    const volatile uint64_t* value = cache.pin(0).get();
+    cache.put(1, 1);
+    cache.put(2, 2);
+    EXPECT_EQ(*value, 7U);
+    remove(cache);
+    EXPECT_DEATH(std::_Exit(static_cast<int>(*value)), "use-after-poison");
+  }
 }
 
 TEST(PoorHash, TheIdentityOfStridedKeysNeedsFewComparisons) {
