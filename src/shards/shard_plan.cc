@@ -28,7 +28,11 @@ constexpr double kSmallestTable = 512;
 constexpr size_t kFirstWeightedCount = 4;
 // Adding shards moves every entry while other calls wait. It happens when a
 // shard has this many, and the last time when there are kLastSmallCount.
-constexpr size_t kCrowdedSize = 640;
+// A test build may lower the size.
+#ifndef SHARDCACHE_INTERNAL_CROWDED_SIZE
+#define SHARDCACHE_INTERNAL_CROWDED_SIZE 640
+#endif
+constexpr size_t kCrowdedSize = SHARDCACHE_INTERNAL_CROWDED_SIZE;
 constexpr size_t kGrowthFactor = 4;
 constexpr size_t kLastSmallCount = 64;
 constexpr size_t kMaxGrownCount = 512;

@@ -15,7 +15,7 @@ using Load = Subject::Load;
 using Lookup = Subject::Lookup;
 
 constexpr Id kIdsPerCaller = 1'000'000'000'000;
-constexpr uint32_t kBusyKeys = 8;
+constexpr uint32_t kHotKeys = 8;
 constexpr int kReadsToBias = 600;
 
 }  // namespace
@@ -48,9 +48,10 @@ class Caller::Call {
 
   Caller& caller;
   Op op;
-  // Of a write: what the listener should say of the value that it displaces.
+  // For a write, the cause that the listener should report for the old value.
   RemovalCause cause = RemovalCause::kReplaced;
-  std::vector<size_t> load_ends;  // Positions in ops_.
+  // The positions in ops_ of the kLoadEnd ops that end when this call does.
+  std::vector<size_t> load_ends;
 
  private:
   Call* outer_;
@@ -72,7 +73,7 @@ Caller* Caller::current() {
 
 void Caller::make_random_call() {
   const Key key = random_key();
-  // Short runs keep their writes: bias_locks() has done the reading for them.
+  // A short run still makes writes, as bias_locks() has already made its reads.
   const bool must_read =
       scenario_.reads_mostly && !random_.one_in(1 + scenario_.calls / 32);
   const uint32_t percent = must_read ? 0 : random_.below(100);
@@ -100,8 +101,8 @@ void Caller::make_random_call() {
   } else if (percent < 88) {
     shared_.clock.advance(std::chrono::nanoseconds(1 + random_.below(2)));
   } else if (percent < 92) {
-    check_figures();
-  } else if (random_.one_in(1 + scenario_.keys / 16)) {
+    check_size_and_stats();
+  } else if (random_.one_in(scenario_.whole_cache_one_in)) {
     make_whole_cache_call();
   }
   --depth_;
@@ -117,11 +118,10 @@ void Caller::make_whole_cache_call() {
   } else if (choice == 2 && scenario_.clears) {
     erase_if();
   } else if (choice == 3 && scenario_.resizes) {
-    const Call call(*this);
-    cache_.trim_to(weight);
+    shrink([&] { cache_.trim_to(weight); });
   } else if (choice < 6 && scenario_.resizes) {
-    const Call call(*this);
-    cache_.set_capacity(random_.one_in(2) ? scenario_.capacity : weight);
+    const size_t capacity = random_.one_in(2) ? scenario_.capacity : weight;
+    shrink([&] { cache_.set_capacity(capacity); });
   } else if (choice == 6) {
     list();
   } else {
@@ -130,15 +130,26 @@ void Caller::make_whole_cache_call() {
   }
 }
 
+// Unless the listener makes a call, only compaction moves values here.
+void Caller::shrink(absl::FunctionRef<void()> evict) {
+  const Call call(*this);
+  const uint64_t calls = counts_[Counts::kCalls];
+  const uint64_t moves = BoxedValue::moves();
+  evict();
+  if (counts_[Counts::kCalls] == calls && BoxedValue::moves() != moves) {
+    ++counts_[Counts::kCompactions];
+  }
+}
+
 void Caller::look_up(Lookup how, Key key) {
   Call call(*this, Op::kRead, key);
   call.op.found = kAbsent;
   cache_.look_up(how, key, [&](const Value& value) {
-    call.op.found = identify(key, value);
+    call.op.found = checked_id(key, value);
     if (how != Lookup::kVisit && how != Lookup::kPin) return;
-    dawdle();
-    if (how == Lookup::kPin) maybe_call_again(2);
-    shared_.expect(identify(key, value) == call.op.found,
+    maybe_yield();
+    if (how == Lookup::kPin) maybe_make_nested_call(2);
+    shared_.expect(checked_id(key, value) == call.op.found,
                    "a value changed while it was visited or pinned");
   });
   call.record();
@@ -152,7 +163,7 @@ void Caller::contains(Key key) {
 }
 
 void Caller::bias_locks() {
-  for (Key key = 0; key < std::min(scenario_.keys, kBusyKeys); ++key) {
+  for (Key key = 0; key < std::min(scenario_.keys, kHotKeys); ++key) {
     for (int read = 0; read < kReadsToBias; ++read) cache_.contains(key);
   }
 }
@@ -171,7 +182,7 @@ void Caller::put(const Value& value, std::optional<Duration> ttl) {
 }
 
 void Caller::put_heaviest(Key key) {
-  put(make_value(key, scenario_.most_weight, scenario_.lifetime()),
+  put(make_value(key, scenario_.max_weight, scenario_.lifetime()),
       std::nullopt);
 }
 
@@ -210,9 +221,11 @@ void Caller::compute(Key key) {
   } else {
     next = make_value(key, random_weight(true), scenario_.lifetime());
   }
+  const void* old_address = nullptr;
   cache_.compute(key, [&](const Value* value) {
-    call.op.found = value == nullptr ? kAbsent : identify(key, *value);
-    dawdle();
+    old_address = value;
+    call.op.found = value == nullptr ? kAbsent : checked_id(key, *value);
+    maybe_yield();
     return next;
   });
   if (next && next->weight <= scenario_.capacity) {
@@ -221,6 +234,11 @@ void Caller::compute(Key key) {
     ++counts_[Counts::kPuts];
   }
   call.record();
+  // A new entry would have been built while the old one still had its place.
+  if (next && !scenario_.has_boxed_values() && random_.one_in(2) &&
+      cache_.has_at(key, next->id, old_address)) {
+    ++counts_[Counts::kOverwritesInPlace];
+  }
 }
 
 void Caller::erase(Key key) {
@@ -237,7 +255,7 @@ void Caller::get_or_load(Load how, Key key) {
 }
 
 void Caller::get_all(Key first) {
-  // In any order, but each once, so that a key is one load in the stats.
+  // No key is repeated, so that each is one lookup in the stats.
   std::vector<Key> keys = {first};
   for (const Key key : {random_key(), random_key()}) {
     if (std::count(keys.begin(), keys.end(), key) == 0) keys.push_back(key);
@@ -254,40 +272,43 @@ void Caller::record_loaded(Call& call, Key key,
                            const std::optional<Value>& value) {
   call.op.kind = value ? Op::kJoin : Op::kRead;
   call.op.key = key;
-  call.op.found = value ? identify(key, *value) : kAbsent;
+  call.op.found = value ? checked_id(key, *value) : kAbsent;
   call.record();
 }
 
 void Caller::erase_if() {
   Call call(*this, Op::kEraseIf);
-  cache_.erase_if(
-      [&](const Value& value) { return identify(value.key, value) % 2 == 0; });
+  cache_.erase_if([&](const Value& value) {
+    return checked_id(value.key, value) % 2 == 0;
+  });
   call.record();
 }
 
 void Caller::list() {
   Call call(*this);
-  cache_.for_each([&](const Value& value) {
-    call.op.key = value.key;
-    call.op.found = identify(value.key, value);
-    if (value.key < kBusyKeys) call.record();
+  cache_.for_each([&](Key key, const Value& value) {
+    call.op.key = key;
+    call.op.found = checked_id(key, value);
+    if (key < kHotKeys) call.record();
   });
   std::vector<Key> keys = cache_.keys();
   std::sort(keys.begin(), keys.end());
   shared_.expect(std::adjacent_find(keys.begin(), keys.end()) == keys.end(),
                  "a key is listed twice");
+  shared_.expect(keys.empty() || keys.back() < scenario_.keys,
+                 "a listed key is damaged");
 }
 
-void Caller::check_figures() {
+void Caller::check_size_and_stats() {
   const size_t writers =
       scenario_.threads +
       (scenario_.refresh == Refresh::kOnPool ? Scenario::kPoolThreads : 0);
   shared_.expect(
-      cache_.weight() <= scenario_.capacity + writers * scenario_.most_weight,
+      cache_.weight() <= scenario_.capacity + writers * scenario_.max_weight,
       "the weight is over the capacity by more than an entry for each writer");
   shared_.expect(cache_.size() <= scenario_.keys,
                  "there are more entries than keys");
-  shared_.expect(!cache_.has_sizing_advice() || scenario_.advises,
+  shared_.expect(!cache_.has_sizing_advice() || scenario_.sizing_advice,
                  "there is sizing advice that nobody asked for");
   const Stats stats = cache_.stats();
   shared_.expect(stats.hits + stats.misses >= counts_[Counts::kLookups],
@@ -304,8 +325,8 @@ std::optional<Value> Caller::load(Key key) {
   op.load = value.id;
   ops_.push_back(op);
 
-  dawdle();
-  maybe_call_again(6);
+  maybe_yield();
+  maybe_make_nested_call(6);
   const bool fails = random_.one_in(8);
   ++counts_[Counts::kLoads];
   if (fails) ++counts_[Counts::kFailedLoads];
@@ -321,12 +342,12 @@ std::optional<Value> Caller::load(Key key) {
 
 void Caller::on_removal(Key key, const Value& value, RemovalCause cause) {
   Call* call = innermost_;
-  const Id id = identify(key, value);
+  const Id id = checked_id(key, value);
   const bool expired = cause == RemovalCause::kExpired;
   if (cause == RemovalCause::kEvicted) ++counts_[Counts::kEvictions];
   if (expired) ++counts_[Counts::kExpirations];
   shared_.expect(!expired || shared_.clock.now().time_since_epoch().count() >=
-                                 value.earliest_expiry,
+                                 value.earliest_deadline,
                  "a value expired before its deadline");
 
   const Op::Kind kind = call == nullptr ? Op::kRead : call->op.kind;
@@ -345,21 +366,21 @@ void Caller::on_removal(Key key, const Value& value, RemovalCause cause) {
     const Time begin = expired || call == nullptr ? 0 : call->op.begin;
     ops_.push_back({Op::kRemoval, key, begin, stamp(), id});
   }
-  maybe_call_again(16);
+  maybe_make_nested_call(16);
 }
 
-void Caller::hand_over(std::vector<Op>& ops) {
+void Caller::move_ops_to(std::vector<Op>& ops) {
   ops.insert(ops.end(), ops_.begin(), ops_.end());
-  ops_ = std::vector<Op>();  // Frees it, or it would pass for growth.
+  ops_ = std::vector<Op>();  // Frees it, or the soak would see a leak.
 }
 
 Key Caller::random_key() {
   return random_.below(random_.one_in(2) ? scenario_.keys
-                                         : std::min(scenario_.keys, kBusyKeys));
+                                         : std::min(scenario_.keys, kHotKeys));
 }
 
 uint32_t Caller::random_weight(bool may_be_too_heavy) {
-  const uint32_t most = scenario_.most_weight;
+  const uint32_t most = scenario_.max_weight;
   if (most == 1 || random_.one_in(2)) return most;
   if (may_be_too_heavy && random_.one_in(8)) return scenario_.capacity + 1;
   return random_.below(most + 1);
@@ -368,15 +389,15 @@ uint32_t Caller::random_weight(bool may_be_too_heavy) {
 Value Caller::make_value(Key key, uint32_t weight, int64_t life) {
   Value value{next_id_++, key, weight, INT64_MAX};
   if (scenario_.expiry != Expiry::kNone) {
-    value.earliest_expiry =
+    value.earliest_deadline =
         shared_.clock.now().time_since_epoch().count() + life;
   }
-  value.seal = value.digest();
+  value.checksum = value.compute_checksum();
   return value;
 }
 
-Id Caller::identify(Key key, const Value& value) {
-  shared_.expect(value.seal == value.digest(), "a value is torn");
+Id Caller::checked_id(Key key, const Value& value) {
+  shared_.expect(value.checksum == value.compute_checksum(), "a value is torn");
   shared_.expect(value.key == key, "a key has another key's value");
   return value.id;
 }
@@ -386,12 +407,13 @@ Time Caller::stamp() {
   return shared_.stamp();
 }
 
-// Under a lock this makes others park, and in a loader it lets them join.
-void Caller::dawdle() {
+// Under a lock this makes other threads sleep, and in a loader it gives them
+// time to join the load.
+void Caller::maybe_yield() {
   if (random_.one_in(scenario_.yields_one_in)) shared_.group.yield();
 }
 
-void Caller::maybe_call_again(uint32_t one_in) {
+void Caller::maybe_make_nested_call(uint32_t one_in) {
   if (depth_ > 0 && depth_ < 3 && random_.one_in(one_in)) make_random_call();
 }
 

@@ -5,6 +5,7 @@
 #include <optional>
 #include <vector>
 
+#include "absl/functional/function_ref.h"
 #include "stress/harness/counts.h"
 #include "stress/harness/history.h"
 #include "stress/harness/random.h"
@@ -13,19 +14,19 @@
 
 namespace shardcache::stress {
 
-// One thread's part in a Workload. It makes calls, checks what it can on the
-// spot, and records the rest as Ops.
+// One thread's part in a Workload. It makes calls, checks what it can at once,
+// and records each call as an Op for the history's checks.
 class Caller {
  public:
   Caller(SharedState& shared, Subject& cache, int number);
 
-  // The one that is in a call on this thread, or null.
+  // The Caller that is inside a call of the cache on this thread, or null.
   static Caller* current();
 
   void make_random_call();
   void put_heaviest(Key key);
   void erase(Key key);
-  // Reads until the locks of the busiest keys are likely to be biased.
+  // Reads until the locks of the hot keys are likely to be biased to readers.
   void bias_locks();
 
   // The cache's loader and listener. Within a random call they make further
@@ -34,7 +35,7 @@ class Caller {
   void on_removal(Key key, const Value& value, RemovalCause cause);
 
   // Moves the ops so far to the end of `ops`.
-  void hand_over(std::vector<Op>& ops);
+  void move_ops_to(std::vector<Op>& ops);
   const Counts& counts() const { return counts_; }
 
  private:
@@ -50,17 +51,19 @@ class Caller {
   void get_or_load(Subject::Load how, Key key);
   void get_all(Key first);
   void erase_if();
+  void shrink(absl::FunctionRef<void()> evict);
   void list();
-  void check_figures();
+  void check_size_and_stats();
 
   Key random_key();
   uint32_t random_weight(bool may_be_too_heavy);
   Value make_value(Key key, uint32_t weight, int64_t life);
-  Id identify(Key key, const Value& value);
+  // Checks that the value is whole and is the key's.
+  Id checked_id(Key key, const Value& value);
   void record_loaded(Call& call, Key key, const std::optional<Value>& value);
   Time stamp();
-  void dawdle();
-  void maybe_call_again(uint32_t one_in);
+  void maybe_yield();
+  void maybe_make_nested_call(uint32_t one_in);
 
   static thread_local Call* innermost_;
 
@@ -69,8 +72,8 @@ class Caller {
   Subject& cache_;
   Random random_;
   Id next_id_;
-  int depth_ = 0;  // Of random calls.
-  uint64_t stamps_ = 0;
+  int depth_ = 0;  // How many random calls are under way, one inside another.
+  uint64_t stamps_ = 0;  // How many times this caller has called stamp().
   std::vector<Op> ops_;
   Counts counts_;
 };

@@ -20,11 +20,16 @@ struct Counts {
     kFailedLoads,
     kEvictions,  // These two are counted by the listener.
     kExpirations,
+    kOverwritesInPlace,  // Of those that callers checked.
+    kCompactions,        // Shrinks that moved boxed values.
+    kShardGrowths,       // Rounds whose random calls added shards.
     kKinds,
   };
   static constexpr const char* kNames[kKinds] = {
-      "calls", "overlapped",   "lookups",   "puts",
-      "loads", "failed loads", "evictions", "expirations"};
+      "calls",       "overlapped",   "lookups",
+      "puts",        "loads",        "failed loads",
+      "evictions",   "expirations",  "overwrites in place",
+      "compactions", "shard growths"};
 
   uint64_t& operator[](Kind kind) { return by_kind[kind]; }
   uint64_t operator[](Kind kind) const { return by_kind[kind]; }

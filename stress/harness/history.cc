@@ -16,15 +16,15 @@ namespace {
 
 constexpr Time kNever = UINT64_MAX;
 
-// What the ops say of one value.
-struct Life {
+// When one value can have been in the cache, as far as the ops show.
+struct ValueSpan {
   const Op* source = nullptr;  // The write, or the end of the load.
-  Time first = 0;              // Nobody can have seen it before this.
-  Time settled = 0;            // A write that begins after this supersedes it.
-  Time gone = kNever;          // No call that begins after this may see it.
-  int departures = 0;
+  Time first_visible = 0;      // Nobody can have seen it before this.
+  Time stored_by = 0;          // A write that begins after this supersedes it.
+  Time gone_by = kNever;       // No call that begins after this may see it.
+  int removals = 0;
 };
-using Lives = std::unordered_map<Id, Life>;
+using ValueSpans = std::unordered_map<Id, ValueSpan>;
 
 std::string describe(const char* fault, const Op& op) {
   std::ostringstream text;
@@ -49,60 +49,63 @@ Time first_superseded(const std::vector<Op>& ops, Time time) {
   return end;
 }
 
-Lives trace_lives(const std::vector<Op>& ops, const std::vector<Op>& global) {
-  Lives lives;
+ValueSpans find_spans(const std::vector<Op>& ops,
+                      const std::vector<Op>& whole_cache) {
+  ValueSpans spans;
   for (const Op& op : ops) {
-    if (op.stored != kAbsent) lives[op.stored].source = &op;
+    if (op.stored != kAbsent) spans[op.stored].source = &op;
     if (op.kind == Op::kLoadBegin ||
         (op.kind == Op::kWrite && op.stored != kAbsent)) {
-      Life& life = lives[op.kind == Op::kWrite ? op.stored : op.load];
-      life.first = op.begin;
-      life.settled = op.end;
+      ValueSpan& span = spans[op.kind == Op::kWrite ? op.stored : op.load];
+      span.first_visible = op.begin;
+      span.stored_by = op.end;
     }
     const Id left = op.kind == Op::kRemoval ? op.found : op.displaced;
     if (left != kAbsent) {
-      ++lives[left].departures;
-      lives[left].gone = op.end;
+      ++spans[left].removals;
+      spans[left].gone_by = op.end;
     }
   }
-  for (auto& [id, life] : lives) {
-    life.gone = std::min({life.gone, first_superseded(ops, life.settled),
-                          first_superseded(global, life.settled)});
+  for (auto& [id, span] : spans) {
+    span.gone_by =
+        std::min({span.gone_by, first_superseded(ops, span.stored_by),
+                  first_superseded(whole_cache, span.stored_by)});
   }
-  return lives;
+  return spans;
 }
 
-std::string check_sightings(const std::vector<Op>& ops, const Lives& lives) {
+std::string check_values_seen(const std::vector<Op>& ops,
+                              const ValueSpans& spans) {
   for (const Op& op : ops) {
     for (const Id id : {op.found, op.displaced}) {
       if (id < kFirstId) continue;
-      const auto life = lives.find(id);
-      if (life == lives.end() || life->second.source == nullptr ||
-          op.end < life->second.first) {
+      const auto span = spans.find(id);
+      if (span == spans.end() || span->second.source == nullptr ||
+          op.end < span->second.first_visible) {
         return describe("a value that had not been stored", op);
       }
-      if (life->second.departures > 1) {
+      if (span->second.removals > 1) {
         return describe("a value left more than once", op);
       }
-      if (op.begin > life->second.gone) return describe("a stale value", op);
+      if (op.begin > span->second.gone_by) return describe("a stale value", op);
     }
   }
   return "";
 }
 
-std::string check_key(std::vector<Op>& ops, const std::vector<Op>& global,
+std::string check_key(std::vector<Op>& ops, const std::vector<Op>& whole_cache,
                       const History& history) {
-  const Lives lives = trace_lives(ops, global);
-  if (std::string fault = check_sightings(ops, lives); !fault.empty()) {
+  const ValueSpans spans = find_spans(ops, whole_cache);
+  if (std::string fault = check_values_seen(ops, spans); !fault.empty()) {
     return fault;
   }
   for (Op& op : ops) {
     // An expiry is reported late, and may have happened at any time before.
     if (op.kind == Op::kRemoval) {
-      op.begin = std::max(op.begin, lives.at(op.found).first);
+      op.begin = std::max(op.begin, spans.at(op.found).first_visible);
     }
     if (!history.has_listener || op.stored == kAbsent ||
-        lives.at(op.stored).departures != 0) {
+        spans.at(op.stored).removals != 0) {
       continue;
     }
     if (op.may_be_refused) {
@@ -114,7 +117,7 @@ std::string check_key(std::vector<Op>& ops, const std::vector<Op>& global,
   if (!history.is_searchable) return "";
   if (std::any_of(ops.begin(), ops.end(),
                   [](const Op& op) { return op.kind == Op::kLoadBegin; })) {
-    ops.insert(ops.end(), global.begin(), global.end());
+    ops.insert(ops.end(), whole_cache.begin(), whole_cache.end());
   }
   std::sort(ops.begin(), ops.end(), begins_first);
   return find_illegal_order(ops, history);
@@ -139,15 +142,15 @@ std::ostream& operator<<(std::ostream& out, const Op& op) {
 
 std::string find_fault(const History& history) {
   std::vector<std::vector<Op>> by_key;
-  std::vector<Op> global;
+  std::vector<Op> whole_cache;
   for (const Op& op : history.ops) {
     if (op.key >= by_key.size()) by_key.resize(op.key + 1);
-    (op.kind >= Op::kClear ? global : by_key[op.key]).push_back(op);
+    (op.kind >= Op::kClear ? whole_cache : by_key[op.key]).push_back(op);
   }
-  std::sort(global.begin(), global.end(), begins_first);
+  std::sort(whole_cache.begin(), whole_cache.end(), begins_first);
   for (std::vector<Op>& ops : by_key) {
     std::sort(ops.begin(), ops.end(), begins_first);
-    std::string fault = check_key(ops, global, history);
+    std::string fault = check_key(ops, whole_cache, history);
     if (!fault.empty()) return fault;
   }
   return "";

@@ -21,7 +21,8 @@ inline constexpr Id kPresent = 1;  // Some value; the call does not say which.
 inline constexpr Id kUnknown = 2;  // A value or none.
 inline constexpr Id kFirstId = 3;
 
-// A step on one key that took effect at one instant from `begin` to `end`.
+// An operation on one key that took effect at one instant from `begin` to
+// `end`.
 struct Op {
   enum Kind : uint8_t {
     kRead,       // Saw `found`.
@@ -30,7 +31,7 @@ struct Op {
     kLoadBegin,  // Missed, and started `load`. Ends when the loader is called.
     kLoadEnd,    // Stored `stored`, unless `load` had been invalidated.
     kJoin,       // A loading call that hit `found`, or joined its load.
-    kRemoval,    // The listener's word that `found` left with no write to it.
+    kRemoval,    // The listener reported that `found` left, with no write.
     // These two are on every key, and invalidate its load.
     kClear,
     kEraseIf,

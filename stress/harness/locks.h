@@ -26,7 +26,7 @@ struct SharedMutexTestPeer {
     return SharedMutex::open_groups(word(mutex));
   }
   // Leaves so little of a bias that the next write ends it.
-  static void wear_out_bias(SharedMutex& mutex) {
+  static void weaken_bias(SharedMutex& mutex) {
     mutex.state_.fetch_and(~SharedMutex::kBias | SharedMutex::kOneBias);
     mutex.state_.fetch_or(SharedMutex::kOneBias);
   }
@@ -54,7 +54,7 @@ inline bool reads_in_slot(SharedMutex& mutex) {
 
 // Takes the few reads after which a new thread uses its slot, if the lock is
 // biased.
-inline void turn_to_slot(SharedMutex& mutex) {
+inline void start_using_slot(SharedMutex& mutex) {
   for (int read = 0; read < 3; ++read) reads_in_slot(mutex);
 }
 
@@ -129,7 +129,7 @@ inline void destroy_after_last_unlock(ThreadGroup& group, int threads,
     SharedMutex& mutex = guarded->mutex;
     if (thread != 0) {
       const bool writes = thread % 3 == 0;
-      if (biased) turn_to_slot(mutex);
+      if (biased) start_using_slot(mutex);
       writes ? mutex.lock() : mutex.lock_shared();
       arrived.fetch_add(1, std::memory_order_relaxed);
       guarded->touch(writes, /*yields=*/true);

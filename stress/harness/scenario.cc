@@ -14,11 +14,13 @@ Scenario Scenario::draw(uint64_t seed, uint32_t keys) {
   Scenario s;
   s.seed = seed;
   s.keys = keys;
-  // Heavy entries give a few keys a budget that is large enough to be lent.
-  s.most_weight = random.among({1, 1, 4, 2000});
+  s.whole_cache_one_in = 1 + keys / 16;
+  // Heavy entries give a few keys a capacity that is large enough for quotas.
+  s.max_weight = random.among({1, 1, 4, 2000});
   s.capacity = std::max<size_t>(
-      s.most_weight, size_t{keys} * s.most_weight / random.among({1, 2, 4}));
-  s.shards = random.among({0, 1, 2, 2, 3, 8});
+      s.max_weight, size_t{keys} * s.max_weight / random.among({1, 2, 4}));
+  s.shards = random.among({0, 0, 1, 2, 2, 3, 8});
+  s.grows = s.shards == 0 && !random.one_in(4);
   if (random.one_in(2)) {
     s.expiry = random.among(
         {Expiry::kPerPut, Expiry::kAfterWrite, Expiry::kAfterAccess});
@@ -31,14 +33,15 @@ Scenario Scenario::draw(uint64_t seed, uint32_t keys) {
   s.clears = random.one_in(2);
   s.resizes = random.one_in(4);
   s.reads_mostly = random.one_in(4);
-  s.advises = random.one_in(6);
+  s.sizing_advice = random.one_in(6);
   return s;
 }
 
 std::ostream& operator<<(std::ostream& out, const Scenario& s) {
   constexpr const char* kBuildNames[] = {
-      "SharedMutex, plain values", "SharedMutex, boxed values",
-      "std::shared_mutex, boxed values", "boost::shared_mutex, plain values"};
+      "SharedMutex, plain values", "SharedMutex, text keys, boxed values",
+      "std::shared_mutex, boxed values",
+      "boost::shared_mutex, text keys, plain values"};
   constexpr const char* kExpiryNames[] = {
       "", ", ttl per put", ", expiry after write", ", expiry after access"};
   constexpr const char* kRefreshNames[] = {"", ", refresh by callers",
@@ -47,14 +50,15 @@ std::ostream& operator<<(std::ostream& out, const Scenario& s) {
              << kBuildNames[static_cast<int>(s.build)]
              << (s.policy == Policy::kLru ? ", kLru, " : ", kAdaptive, ")
              << s.threads << " threads of " << s.calls << " calls, " << s.keys
-             << " keys of weight up to " << s.most_weight << ", capacity "
+             << " keys of weight up to " << s.max_weight << ", capacity "
              << s.capacity << ", shards " << s.shards
+             << (s.grows ? ", grown from capacity 0" : "")
              << kExpiryNames[static_cast<int>(s.expiry)]
              << kRefreshNames[static_cast<int>(s.refresh)]
              << (s.listens ? ", listener" : "") << (s.sweeps ? ", sweeper" : "")
              << (s.clears ? ", clears" : "") << (s.resizes ? ", resizes" : "")
              << (s.reads_mostly ? ", mostly reads" : "")
-             << (s.advises ? ", sizing advice" : "");
+             << (s.sizing_advice ? ", sizing advice" : "");
 }
 
 }  // namespace shardcache::stress

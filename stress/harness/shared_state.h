@@ -16,11 +16,11 @@ namespace shardcache::stress {
 // What the threads of a Workload share. Thread-safe.
 class SharedState {
  public:
-  SharedState(const Scenario& played, ThreadGroup& threads)
-      : scenario(played), group(threads) {}
+  SharedState(const Scenario& to_run, ThreadGroup& threads)
+      : scenario(to_run), group(threads) {}
 
-  // ThreadSanitizer takes no order from fences, so these keep a call between
-  // its two stamps without hiding its races.
+  // The next logical time. The fences keep a call between its two stamps.
+  // ThreadSanitizer ignores fences, so they hide no race from it.
   Time stamp() {
     std::atomic_thread_fence(std::memory_order_seq_cst);
     const Time time = time_.fetch_add(1, std::memory_order_relaxed);

@@ -1,5 +1,5 @@
-// A LoadingCache of any lock and value type behind one interface, so that the
-// workload is compiled once.
+// Subject: the cache under test. It hides a LoadingCache's key, value and lock
+// types behind one interface, so that the workload is compiled once.
 
 #ifndef SHARDCACHE_STRESS_HARNESS_SUBJECT_H_
 #define SHARDCACHE_STRESS_HARNESS_SUBJECT_H_
@@ -22,12 +22,12 @@ namespace shardcache::stress {
 
 // The user code that a cache calls.
 struct Hooks {
-  std::function<std::optional<Value>(Key)> load;  // Nothing: it failed.
+  std::function<std::optional<Value>(Key)> load;  // Fails with nullopt.
   std::function<void(Key, const Value&, RemovalCause)> on_removal;
   std::function<std::chrono::steady_clock::time_point()> clock;
 };
 
-// The calls are LoadingCache's. A failed load gives nothing.
+// The calls are LoadingCache's. A failed load returns nullopt.
 class Subject {
  public:
   using Reader = absl::FunctionRef<void(const Value&)>;
@@ -40,6 +40,9 @@ class Subject {
   // Calls `read` for a live value; with kPin, while holding the handle.
   virtual void look_up(Lookup how, Key key, Reader read) = 0;
   virtual bool contains(Key key) = 0;
+  // Whether the key's live value is `id` and lies at `address`. It leaves no
+  // trace, as peek does.
+  virtual bool has_at(Key key, Id id, const void* address) = 0;
   virtual bool put(const Value& value, std::optional<Duration> ttl) = 0;
   virtual bool put_if_absent(const Value& value) = 0;
   virtual void compute(Key key, Change change) = 0;
@@ -54,11 +57,12 @@ class Subject {
   virtual void remove_expired() = 0;
   virtual void set_capacity(size_t capacity) = 0;
   virtual void trim_to(size_t weight) = 0;
-  virtual void for_each(Reader read) = 0;
+  virtual void for_each(absl::FunctionRef<void(Key, const Value&)> read) = 0;
   virtual std::vector<Key> keys() = 0;
   virtual size_t size() = 0;
   virtual size_t weight() = 0;
   virtual size_t capacity() = 0;
+  virtual size_t shard_count() = 0;
   virtual Stats stats() = 0;
   virtual bool has_sizing_advice() = 0;
 

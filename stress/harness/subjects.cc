@@ -1,10 +1,11 @@
-// The caches that run on free threads.
+// The caches for threads that the operating system schedules.
 
 #include <boost/thread/shared_mutex.hpp>
 #include <chrono>
 #include <memory>
 #include <optional>
 #include <shared_mutex>
+#include <string>
 
 #include "shardcache/background.h"
 #include "stress/harness/cache_subject.h"
@@ -40,10 +41,10 @@ class Background {
   std::optional<Sweeper> sweeper_;
 };
 
-template <class V, class Mutex>
+template <class K, class V, class Mutex>
 std::unique_ptr<Subject> make(const Scenario& scenario, const Hooks& hooks) {
   return std::unique_ptr<Subject>(
-      new CacheSubject<V, Mutex, Background>(scenario, hooks));
+      new CacheSubject<K, V, Mutex, Background>(scenario, hooks));
 }
 
 }  // namespace
@@ -52,13 +53,13 @@ std::unique_ptr<Subject> make_subject(const Scenario& scenario,
                                       const Hooks& hooks) {
   switch (scenario.build) {
     case Build::kPlain:
-      return make<Value, SharedMutex>(scenario, hooks);
-    case Build::kBoxed:
-      return make<BoxedValue, SharedMutex>(scenario, hooks);
+      return make<Key, Value, SharedMutex>(scenario, hooks);
+    case Build::kTextBoxed:
+      return make<std::string, BoxedValue, SharedMutex>(scenario, hooks);
     case Build::kStdBoxed:
-      return make<BoxedValue, std::shared_mutex>(scenario, hooks);
-    case Build::kBoostPlain:
-      return make<Value, boost::shared_mutex>(scenario, hooks);
+      return make<Key, BoxedValue, std::shared_mutex>(scenario, hooks);
+    case Build::kBoostText:
+      return make<std::string, Value, boost::shared_mutex>(scenario, hooks);
   }
   return nullptr;
 }

@@ -12,25 +12,26 @@
 namespace shardcache::stress {
 namespace {
 
-// Stalls are counted in looks, so a process that was suspended has none.
-constexpr std::chrono::milliseconds kLookEvery(10);
+// A stall is measured by counting checks and not by the clock, so suspending
+// the whole process does not cause one.
+constexpr std::chrono::milliseconds kCheckInterval(10);
 
 }  // namespace
 
 void FreeThreadGroup::run(int count, absl::FunctionRef<void(int)> work) {
   for (int thread = 0; thread < count; ++thread) {
-    pulses_.at(thread).done.store(false, std::memory_order_relaxed);
+    progress_.at(thread).done.store(false, std::memory_order_relaxed);
     note_progress(thread);
   }
   std::promise<void> finished;
   boost::thread watcher([&, end = finished.get_future().share()] {
-    while (end.wait_for(kLookEvery) == std::future_status::timeout) {
-      for (int thread = 0; thread < count; ++thread) check_pulse(thread);
+    while (end.wait_for(kCheckInterval) == std::future_status::timeout) {
+      for (int thread = 0; thread < count; ++thread) check_progress(thread);
     }
   });
   test::run_threads(count, [&](int thread) {
     work(thread);
-    pulses_[thread].done.store(true, std::memory_order_relaxed);
+    progress_[thread].done.store(true, std::memory_order_relaxed);
   });
   finished.set_value();
   watcher.join();
@@ -39,22 +40,23 @@ void FreeThreadGroup::run(int count, absl::FunctionRef<void(int)> work) {
 void FreeThreadGroup::yield() { boost::this_thread::yield(); }
 
 void FreeThreadGroup::note_progress(int thread) {
-  pulses_[thread].beats.fetch_add(1, std::memory_order_relaxed);
+  progress_[thread].steps.fetch_add(1, std::memory_order_relaxed);
 }
 
-void FreeThreadGroup::check_pulse(int thread) {
-  Pulse& pulse = pulses_[thread];
-  const uint64_t beats = pulse.beats.load(std::memory_order_relaxed);
-  if (beats != pulse.beats_seen || pulse.done.load(std::memory_order_relaxed)) {
-    pulse.beats_seen = beats;
-    pulse.stall = {};
+void FreeThreadGroup::check_progress(int thread) {
+  Progress& progress = progress_[thread];
+  const uint64_t steps = progress.steps.load(std::memory_order_relaxed);
+  if (steps != progress.steps_seen ||
+      progress.done.load(std::memory_order_relaxed)) {
+    progress.steps_seen = steps;
+    progress.stall = {};
     return;
   }
-  pulse.stall += kLookEvery;
-  longest_stall_ = std::max(longest_stall_, pulse.stall);
-  if (pulse.stall < stall_limit_) return;
+  progress.stall += kCheckInterval;
+  longest_stall_ = std::max(longest_stall_, progress.stall);
+  if (progress.stall < stall_limit_) return;
   std::cerr << "thread " << thread << " has made no progress for "
-            << pulse.stall.count() << " ms\n";
+            << progress.stall.count() << " ms\n";
   std::abort();
 }
 

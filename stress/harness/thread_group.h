@@ -22,7 +22,7 @@ class ThreadGroup {
   // These are called by the work.
   virtual void yield() = 0;
   virtual void note_progress(int /*thread*/) {}
-  // Of data that is not atomic, for a group that looks for races itself.
+  // Reports a use of non-atomic data, to a group that looks for data races.
   virtual void note_access(const void* /*place*/, bool /*writes*/) {}
 };
 
@@ -30,7 +30,7 @@ class ThreadGroup {
 // length of `stall_limit`, the process aborts with a message.
 class FreeThreadGroup final : public ThreadGroup {
  public:
-  static constexpr int kMostThreads = 64;
+  static constexpr int kMaxThreads = 64;
 
   explicit FreeThreadGroup(
       std::chrono::milliseconds stall_limit = std::chrono::minutes(1))
@@ -45,17 +45,17 @@ class FreeThreadGroup final : public ThreadGroup {
 
  private:
   // Relaxed, so that it adds no ordering that would hide a race.
-  struct alignas(64) Pulse {
-    std::atomic<uint64_t> beats{0};
+  struct alignas(64) Progress {
+    std::atomic<uint64_t> steps{0};
     std::atomic<bool> done{false};
-    // The watching thread's notes.
-    uint64_t beats_seen = 0;
+    // Only the watchdog thread uses these two.
+    uint64_t steps_seen = 0;
     std::chrono::milliseconds stall{0};
   };
 
-  void check_pulse(int thread);
+  void check_progress(int thread);
 
-  std::array<Pulse, kMostThreads> pulses_;
+  std::array<Progress, kMaxThreads> progress_;
   const std::chrono::milliseconds stall_limit_;
   std::chrono::milliseconds longest_stall_{0};
 };

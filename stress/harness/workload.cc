@@ -22,8 +22,8 @@ Workload::Workload(const Scenario& scenario, ThreadGroup& group)
 
 std::string Workload::run_round() {
   fill();
-  mix();
-  drain();
+  make_random_calls();
+  erase_all();
   check_counters();
   check_history();
   if (shared_.fault().empty()) return "";
@@ -34,6 +34,7 @@ std::string Workload::run_round() {
 
 Counts Workload::counts() const {
   Counts sum;
+  sum[Counts::kShardGrowths] = shard_growths_;
   for (const Caller& caller : callers_) sum += caller.counts();
   return sum;
 }
@@ -60,19 +61,21 @@ Hooks Workload::hooks() {
 void Workload::fill() {
   const Scenario& s = shared_.scenario;
   shared_.group.run(s.threads, [&](int thread) {
-    for (Key key = thread; key < s.keys; key += s.threads) {
+    for (Key key = thread; key < s.keys_to_fill(); key += s.threads) {
       callers_[thread].put_heaviest(key);
       shared_.group.note_progress(thread);
     }
   });
   settle();
-  const size_t fitting = std::min<size_t>(s.keys, s.capacity / s.most_weight);
+  const size_t fitting =
+      std::min<size_t>(s.keys_to_fill(), s.capacity / s.max_weight);
   shared_.expect_equal("entries after filling", cache_->size(), fitting);
   if (s.reads_mostly) callers_[s.threads].bias_locks();
 }
 
-void Workload::mix() {
+void Workload::make_random_calls() {
   const Scenario& s = shared_.scenario;
+  const size_t shards = cache_->shard_count();
   shared_.group.run(s.threads, [&](int thread) {
     for (int call = 0; call < s.calls; ++call) {
       callers_[thread].make_random_call();
@@ -80,10 +83,11 @@ void Workload::mix() {
     }
   });
   settle();
+  if (cache_->shard_count() != shards) ++shard_growths_;
 }
 
 // Key by key, as clear() would also free whatever had built up in the shards.
-void Workload::drain() {
+void Workload::erase_all() {
   const Scenario& s = shared_.scenario;
   for (Key key = 0; key < s.keys; ++key) callers_[s.threads].erase(key);
   cache_->set_capacity(s.capacity);
@@ -127,8 +131,8 @@ void Workload::check_history() {
   history.loses_values = !s.listens && (!s.everything_fits() || s.clears ||
                                         s.expiry != Expiry::kNone);
   history.is_searchable =
-      s.refresh == Refresh::kNone && s.threads <= kMostThreadsToSearch;
-  for (Caller& caller : callers_) caller.hand_over(history.ops);
+      s.refresh == Refresh::kNone && s.threads <= kMaxThreadsToSearch;
+  for (Caller& caller : callers_) caller.move_ops_to(history.ops);
   const std::string fault = find_fault(history);
   shared_.expect(fault.empty(), fault.c_str());
 }

@@ -17,8 +17,8 @@ namespace shardcache::stress {
 // Only one may run a round at a time, as BoxedValues are counted all together.
 class Workload {
  public:
-  // With more, histories are checked for all but linearizability.
-  static constexpr int kMostThreadsToSearch = 8;
+  // With more threads, a history gets every check but that of linearizability.
+  static constexpr int kMaxThreadsToSearch = 8;
 
   Workload(const Scenario& scenario, ThreadGroup& group);
 
@@ -26,7 +26,7 @@ class Workload {
   // then erases each key. Describes the first fault, or returns nothing.
   std::string run_round();
 
-  // Of all rounds so far.
+  // The sum over all rounds so far.
   Counts counts() const;
 
  private:
@@ -36,8 +36,8 @@ class Workload {
   auto as_caller(F f);
 
   void fill();
-  void mix();
-  void drain();
+  void make_random_calls();
+  void erase_all();
   void settle();
   void check_counters();
   void check_history();
@@ -47,6 +47,7 @@ class Workload {
   // background threads.
   std::vector<Caller> callers_;
   std::mutex background_mutex_;  // Guards the last of them during a round.
+  uint64_t shard_growths_ = 0;
   std::unique_ptr<Subject> cache_;
 };
 

@@ -30,7 +30,7 @@ void merge(Clock& into, const Clock& from) {
 }  // namespace
 
 MemoryModel::MemoryModel() {
-  for (int t = 0; t < kMostThreads; ++t) clocks_[t][t] = 1;
+  for (int t = 0; t < kMaxThreads; ++t) clocks_[t][t] = 1;
 }
 
 uint64_t MemoryModel::load(int thread, const void* place, uint64_t newest,
@@ -65,7 +65,7 @@ void MemoryModel::read_modify_write(int thread, const void* place,
 bool MemoryModel::access(int thread, const void* place, bool writes) {
   Accesses& earlier = plain_[place];
   const Clock& now = clocks_[thread];
-  for (int t = 0; t < kMostThreads; ++t) {
+  for (int t = 0; t < kMaxThreads; ++t) {
     if (earlier.writes[t] > now[t] || (writes && earlier.reads[t] > now[t])) {
       return false;
     }
@@ -83,7 +83,7 @@ std::vector<MemoryModel::Store>& MemoryModel::stores_of(const void* place,
 
 // Whether a write or read of the store happens before the thread's next step.
 bool MemoryModel::has_seen(int thread, const Store& store) const {
-  for (int t = 0; t < kMostThreads; ++t) {
+  for (int t = 0; t < kMaxThreads; ++t) {
     if (store.seen[t] != 0 && store.seen[t] <= clocks_[thread][t]) return true;
   }
   return false;

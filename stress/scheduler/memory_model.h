@@ -16,7 +16,7 @@ namespace shardcache::stress {
 // which they ran, and no load sees a store that has not run. It has no fences.
 class MemoryModel {
  public:
-  static constexpr int kMostThreads = 8;
+  static constexpr int kMaxThreads = 8;
 
   MemoryModel();
 
@@ -36,7 +36,7 @@ class MemoryModel {
 
  private:
   // A time for each thread. 0 is never.
-  using Clock = std::array<uint32_t, kMostThreads>;
+  using Clock = std::array<uint32_t, kMaxThreads>;
 
   struct Store {
     uint64_t value = 0;
@@ -56,7 +56,7 @@ class MemoryModel {
   void append(int thread, std::vector<Store>& stores, Store store,
               std::memory_order order);
 
-  std::array<Clock, kMostThreads> clocks_{};
+  std::array<Clock, kMaxThreads> clocks_{};
   std::unordered_map<const void*, std::vector<Store>> atomics_;
   std::unordered_map<const void*, Accesses> plain_;
 };

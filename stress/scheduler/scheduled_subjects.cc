@@ -2,6 +2,7 @@
 // locks or threads, so these all have SharedMutex and no background work.
 
 #include <memory>
+#include <string>
 
 #include "stress/harness/cache_subject.h"
 
@@ -21,10 +22,11 @@ struct NoBackground {
 std::unique_ptr<Subject> make_subject(const Scenario& scenario,
                                       const Hooks& hooks) {
   if (scenario.build == Build::kPlain) {
-    return std::make_unique<CacheSubject<Value, SharedMutex, NoBackground>>(
-        scenario, hooks);
+    return std::make_unique<
+        CacheSubject<Key, Value, SharedMutex, NoBackground>>(scenario, hooks);
   }
-  return std::make_unique<CacheSubject<BoxedValue, SharedMutex, NoBackground>>(
+  return std::make_unique<
+      CacheSubject<std::string, BoxedValue, SharedMutex, NoBackground>>(
       scenario, hooks);
 }
 

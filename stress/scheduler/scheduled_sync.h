@@ -7,6 +7,8 @@
 #define SHARDCACHE_STRESS_SCHEDULER_SCHEDULED_SYNC_H_
 
 #define SHARDCACHE_INTERNAL_OWN_SYNC
+// A cache adds shards once one has this many entries, so short runs get there.
+#define SHARDCACHE_INTERNAL_CROWDED_SIZE 2
 
 #include <atomic>
 #include <condition_variable>
@@ -21,9 +23,10 @@
 
 namespace shardcache::internal {
 
-// So few that waiters park.
+// Few enough spins that waiters go to sleep.
 inline constexpr int kSpins = 2;
-// With more, addresses would decide who meets whom, and a seed would not.
+// With more, addresses would decide which locks share a bucket, and a seed
+// would not repeat a run.
 inline constexpr size_t kParkingBuckets = 1;
 
 // Returns the calling thread's scheduler, or null.
@@ -73,8 +76,8 @@ class Atomic {
   void store(T value, Order order = kDefault) noexcept {
     if (stress::Scheduler* s = take_step()) {
       s->memory().store(s->running(), this, bits(value_), bits(value), order);
-      // Wakes a PlainMutex's waiters. After the next step the address may be
-      // another's, and then the allocator would decide the run, not the seed.
+      // Wakes a PlainMutex's waiters. It comes before the next step, after
+      // which another object may have this address.
       s->signal_all(this);
     }
     set(value, order);
@@ -158,7 +161,7 @@ class Atomic {
                         bool weak) noexcept {
     stress::Scheduler* s = take_step();
     if (bits(value_) == bits(expected) &&
-        !(weak && s != nullptr && s->by_chance())) {
+        !(weak && s != nullptr && s->happens_spuriously())) {
       replace(s, value, success);
       return true;
     }
@@ -246,7 +249,7 @@ class Condition {
     stress::Scheduler& s = *take_step();
     s.await(this);
     lock.unlock();
-    if (timed || s.by_chance()) {
+    if (timed || s.happens_spuriously()) {
       s.yield();
     } else {
       s.sleep();

@@ -20,17 +20,18 @@ thread_local Scheduler* current_scheduler = nullptr;
 
 }  // namespace
 
-// A thread's first thread-local object and so its last, which puts the
-// library's own thread-local destructors under the schedule too.
-class Scheduler::Presence {
+// Keeps a thread under the scheduler. It is the thread's first thread-local
+// object and is thus destroyed last, so the library's thread-local destructors
+// are scheduled too.
+class Scheduler::Membership {
  public:
-  Presence(Scheduler& scheduler, int thread) {
+  Membership(Scheduler& scheduler, int thread) {
     current_scheduler = &scheduler;
     scheduler.await_turn(thread);
   }
-  Presence(const Presence&) = delete;
-  Presence& operator=(const Presence&) = delete;
-  ~Presence() {
+  Membership(const Membership&) = delete;
+  Membership& operator=(const Membership&) = delete;
+  ~Membership() {
     Scheduler& scheduler = *std::exchange(current_scheduler, nullptr);
     scheduler.threads_[scheduler.running_].done = true;
     scheduler.give_turn(scheduler.choose());
@@ -40,23 +41,23 @@ class Scheduler::Presence {
 Scheduler::Scheduler(uint64_t seed)
     : seed_(seed),
       random_(~seed),
-      ranked_(random_.one_in(2)),
+      uses_priorities_(random_.one_in(2)),
       switch_one_in_(random_.among({3, 6, 12, 24, 48, 192})),
       loads_old_values_(random_.one_in(2)) {}
 
 Scheduler* Scheduler::current() { return current_scheduler; }
 
 void Scheduler::run(int count, absl::FunctionRef<void(int)> work) {
-  if (count > MemoryModel::kMostThreads) fail("too many threads");
+  if (count > MemoryModel::kMaxThreads) fail("too many threads");
   count_ = count;
-  memory_ = MemoryModel();  // All that went before happens before.
+  memory_ = MemoryModel();  // Earlier steps happen before this run.
   for (Thread& thread : threads_) {
-    thread.rank = random_.below(1000);
+    thread.priority = random_.below(1000);
     thread.done = false;
   }
   running_ = choose();
   test::run_threads(count, [&](int thread) {
-    thread_local const Presence presence(*this, thread);
+    thread_local const Membership membership(*this, thread);
     work(thread);
   });
   empty_quarantine();
@@ -65,12 +66,12 @@ void Scheduler::run(int count, absl::FunctionRef<void(int)> work) {
 void Scheduler::step() {
   if (random_.one_in(switch_one_in_)) return yield();
   count_step();
-  if (ranked_) switch_to(choose());
+  if (uses_priorities_) switch_to(choose());
 }
 
 void Scheduler::yield() {
   count_step();
-  threads_[running_].rank = --lowest_rank_;
+  threads_[running_].priority = --lowest_priority_;
   switch_to(choose());
 }
 
@@ -129,8 +130,9 @@ int Scheduler::choose() {
     const Thread& thread = threads_[t];
     all_done = all_done && thread.done;
     if (!thread.can_run()) continue;
-    if (++able == 1 || (ranked_ ? thread.rank > threads_[chosen].rank
-                                : random_.one_in(able))) {
+    if (++able == 1 ||
+        (uses_priorities_ ? thread.priority > threads_[chosen].priority
+                          : random_.one_in(able))) {
       chosen = t;
     }
   }

@@ -18,9 +18,9 @@ namespace shardcache::stress {
 // threads switch and which loads return old values, so a run can be repeated.
 // The work must wait only through the primitives of scheduled_sync.h.
 //
-// Half of all seeds switch to a random thread. The others give threads ranks,
-// run the highest that can run, and demote it at random steps, as in
-// Burckhardt et al.'s probabilistic concurrency testing (PCT). That holds a
+// Half of all seeds switch to a random thread. The others give threads
+// priorities, run the highest that can run, and demote it at random steps, as
+// in Burckhardt et al.'s probabilistic concurrency testing (PCT). That holds a
 // thread back for long stretches, which random switches hardly ever do.
 //
 // A deadlock, a livelock or a data race aborts the process with the seed.
@@ -39,13 +39,14 @@ class Scheduler final : public ThreadGroup {
 
   // The rest is for scheduled_sync.h.
 
-  // Of the calling thread. Null outside run(), where no two threads may race.
+  // The calling thread's scheduler. Null outside run(), where only one thread
+  // at a time may use the library.
   static Scheduler* current();
 
   // Lets other threads run, if the seed says so.
   void step();
   // For what may happen without a cause, such as a weak exchange failing.
-  bool by_chance() { return random_.one_in(16); }
+  bool happens_spuriously() { return random_.one_in(16); }
 
   // See MemoryModel.
   uint64_t load(const void* place, uint64_t newest, std::memory_order order,
@@ -64,14 +65,14 @@ class Scheduler final : public ThreadGroup {
  private:
   struct Thread {
     std::condition_variable has_turn;
-    int64_t rank = 0;
+    int64_t priority = 0;
     const void* awaited = nullptr;
     bool sleeps = false;
     bool done = false;
 
     bool can_run() const { return !done && !(sleeps && awaited != nullptr); }
   };
-  class Presence;
+  class Membership;
 
   static constexpr int kNobody = -1;
 
@@ -88,12 +89,12 @@ class Scheduler final : public ThreadGroup {
 
   // The rest belongs to the thread that has the turn.
   Random random_;
-  const bool ranked_;
+  const bool uses_priorities_;
   const uint32_t switch_one_in_;
   const bool loads_old_values_;
-  std::array<Thread, MemoryModel::kMostThreads> threads_;
+  std::array<Thread, MemoryModel::kMaxThreads> threads_;
   int count_ = 0;
-  int64_t lowest_rank_ = 0;
+  int64_t lowest_priority_ = 0;
   MemoryModel memory_;
   uint64_t steps_ = 0;
   uint64_t trace_ = 0;

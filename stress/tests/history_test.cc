@@ -50,49 +50,57 @@ std::string verdict(const History& history) {
   const std::string fault = find_fault(history);
   return fault.substr(0, fault.find(':'));
 }
-std::string unheard(std::vector<Op> ops) { return verdict({std::move(ops)}); }
-std::string heard(std::vector<Op> ops) {
+std::string without_listener(std::vector<Op> ops) {
+  return verdict({std::move(ops)});
+}
+std::string with_listener(std::vector<Op> ops) {
   return verdict({std::move(ops), /*has_listener=*/true});
 }
 
 TEST(HistoryTest, StaleRead) {
-  EXPECT_EQ(unheard({put(1, 2, kA), put(3, 6, kB), read(5, 7, kA)}), kLegal);
-  EXPECT_EQ(unheard({put(1, 2, kA), put(3, 4, kB), read(5, 7, kA)}), kStale);
-  EXPECT_EQ(unheard({put(1, 2, kA), erase(3, 4), read(5, 7, kA)}), kStale);
-  EXPECT_EQ(unheard({put(1, 2, kA), {Op::kClear, 0, 3, 4}, read(5, 7, kA)}),
+  EXPECT_EQ(without_listener({put(1, 2, kA), put(3, 6, kB), read(5, 7, kA)}),
+            kLegal);
+  EXPECT_EQ(without_listener({put(1, 2, kA), put(3, 4, kB), read(5, 7, kA)}),
             kStale);
+  EXPECT_EQ(without_listener({put(1, 2, kA), erase(3, 4), read(5, 7, kA)}),
+            kStale);
+  EXPECT_EQ(
+      without_listener({put(1, 2, kA), {Op::kClear, 0, 3, 4}, read(5, 7, kA)}),
+      kStale);
 }
 
 TEST(HistoryTest, ReadsGoBackInTimeDuringAWrite) {
-  EXPECT_EQ(
-      unheard({put(1, 2, kA), put(3, 9, kB), read(4, 5, kA), read(6, 7, kB)}),
-      kLegal);
-  EXPECT_EQ(
-      unheard({put(1, 2, kA), put(3, 9, kB), read(4, 5, kB), read(6, 7, kA)}),
-      kNoOrder);
+  EXPECT_EQ(without_listener(
+                {put(1, 2, kA), put(3, 9, kB), read(4, 5, kA), read(6, 7, kB)}),
+            kLegal);
+  EXPECT_EQ(without_listener(
+                {put(1, 2, kA), put(3, 9, kB), read(4, 5, kB), read(6, 7, kA)}),
+            kNoOrder);
 }
 
 TEST(HistoryTest, OrderIsNotThatOfTheBeginningsOrEnds) {
-  EXPECT_EQ(unheard({put(1, 8, kA), put(2, 9, kB), put(3, 10, kC),
-                     read(4, 5, kC), read(6, 7, kB), read(11, 12, kA)}),
-            kLegal);
+  EXPECT_EQ(
+      without_listener({put(1, 8, kA), put(2, 9, kB), put(3, 10, kC),
+                        read(4, 5, kC), read(6, 7, kB), read(11, 12, kA)}),
+      kLegal);
 }
 
 TEST(HistoryTest, ValueFromNowhere) {
   const std::string fault = "a value that had not been stored";
-  EXPECT_EQ(unheard({put(1, 2, kA), read(3, 4, kB)}), fault);
-  EXPECT_EQ(unheard({read(1, 2, kA), put(3, 4, kA)}), fault);
+  EXPECT_EQ(without_listener({put(1, 2, kA), read(3, 4, kB)}), fault);
+  EXPECT_EQ(without_listener({read(1, 2, kA), put(3, 4, kA)}), fault);
 }
 
 TEST(HistoryTest, LostUpdate) {
-  EXPECT_EQ(
-      unheard({put(1, 2, kA), compute(3, 6, kB, kC), compute(4, 5, kA, kB)}),
-      kLegal);
-  EXPECT_EQ(
-      unheard({put(1, 2, kA), compute(3, 6, kA, kC), compute(4, 5, kA, kB)}),
-      kNoOrder);
+  EXPECT_EQ(without_listener(
+                {put(1, 2, kA), compute(3, 6, kB, kC), compute(4, 5, kA, kB)}),
+            kLegal);
+  EXPECT_EQ(without_listener(
+                {put(1, 2, kA), compute(3, 6, kA, kC), compute(4, 5, kA, kB)}),
+            kNoOrder);
   // Two put_if_absent calls both store.
-  EXPECT_EQ(unheard({compute(1, 4, kAbsent, kA), compute(2, 3, kAbsent, kB)}),
+  EXPECT_EQ(without_listener(
+                {compute(1, 4, kAbsent, kA), compute(2, 3, kAbsent, kB)}),
             kNoOrder);
 }
 
@@ -103,45 +111,45 @@ TEST(HistoryTest, StaleLoadStored) {
     std::vector<Op> ops = {load_begin(1, 2, kA), invalidation,
                            load_end(5, 6, kA), join(1, 7, kA)};
     ops.push_back(read(8, 9, invalidation.stored));
-    EXPECT_EQ(unheard(ops), kLegal) << invalidation;
+    EXPECT_EQ(without_listener(ops), kLegal) << invalidation;
     ops.back().found = kA;
-    EXPECT_NE(unheard(ops), kLegal) << invalidation;
+    EXPECT_NE(without_listener(ops), kLegal) << invalidation;
   }
   // Nobody reads it, but the listener sees it leave.
-  EXPECT_EQ(heard({load_begin(1, 2, kA), erase(3, 4), load_end(5, 6, kA),
-                   removal(0, 8, kA)}),
+  EXPECT_EQ(with_listener({load_begin(1, 2, kA), erase(3, 4),
+                           load_end(5, 6, kA), removal(0, 8, kA)}),
             kNoOrder);
 }
 
 TEST(HistoryTest, LateCallerJoinsAnInvalidatedLoad) {
-  EXPECT_EQ(unheard({load_begin(1, 2, kA), erase(3, 5), join(4, 9, kA),
-                     load_end(7, 8, kA)}),
+  EXPECT_EQ(without_listener({load_begin(1, 2, kA), erase(3, 5), join(4, 9, kA),
+                              load_end(7, 8, kA)}),
             kLegal);
-  EXPECT_EQ(unheard({load_begin(1, 2, kA), erase(3, 5), join(6, 9, kA),
-                     load_end(7, 8, kA)}),
+  EXPECT_EQ(without_listener({load_begin(1, 2, kA), erase(3, 5), join(6, 9, kA),
+                              load_end(7, 8, kA)}),
             kStale);
 }
 
 TEST(HistoryTest, DoubleLoad) {
   std::vector<Op> ops = {load_begin(1, 2, kA), load_begin(5, 6, kB),
                          load_end(7, 8, kA), load_end(9, 10, kB)};
-  EXPECT_EQ(unheard(ops), kNoOrder);
+  EXPECT_EQ(without_listener(ops), kNoOrder);
   ops.push_back(erase(3, 4));
-  EXPECT_EQ(unheard(ops), kLegal);
+  EXPECT_EQ(without_listener(ops), kLegal);
 }
 
 TEST(HistoryTest, LoadThatNothingInvalidatedIsStored) {
-  EXPECT_EQ(
-      unheard({load_begin(1, 2, kA), load_end(3, 4, kA), read(5, 6, kAbsent)}),
-      kNoOrder);
+  EXPECT_EQ(without_listener({load_begin(1, 2, kA), load_end(3, 4, kA),
+                              read(5, 6, kAbsent)}),
+            kNoOrder);
 }
 
 TEST(HistoryTest, MissNeedsARemovalThatTheListenerConfirms) {
   const Op miss = read(3, 4, kAbsent);
-  EXPECT_EQ(heard({put(1, 2, kA), miss, removal(0, 9, kA)}), kLegal);
-  EXPECT_EQ(heard({put(1, 2, kA), miss, removal(5, 9, kA)}), kNoOrder);
-  EXPECT_EQ(heard({put(1, 2, kA), miss, erase(5, 6, kA)}), kNoOrder);
-  EXPECT_EQ(unheard({put(1, 2, kA), miss}), kNoOrder);
+  EXPECT_EQ(with_listener({put(1, 2, kA), miss, removal(0, 9, kA)}), kLegal);
+  EXPECT_EQ(with_listener({put(1, 2, kA), miss, removal(5, 9, kA)}), kNoOrder);
+  EXPECT_EQ(with_listener({put(1, 2, kA), miss, erase(5, 6, kA)}), kNoOrder);
+  EXPECT_EQ(without_listener({put(1, 2, kA), miss}), kNoOrder);
 }
 
 TEST(HistoryTest, ValueComesBackAfterAMiss) {
@@ -153,16 +161,18 @@ TEST(HistoryTest, ValueComesBackAfterAMiss) {
 }
 
 TEST(HistoryTest, EachValueLeavesExactlyOnce) {
-  EXPECT_EQ(heard({put(1, 2, kA), erase(3, 6, kA)}), kLegal);
-  EXPECT_EQ(heard({put(1, 2, kA), erase(3, 6)}), "a stored value never left");
-  EXPECT_EQ(heard({put(1, 2, kA), erase(3, 6, kA), removal(4, 5, kA)}),
+  EXPECT_EQ(with_listener({put(1, 2, kA), erase(3, 6, kA)}), kLegal);
+  EXPECT_EQ(with_listener({put(1, 2, kA), erase(3, 6)}),
+            "a stored value never left");
+  EXPECT_EQ(with_listener({put(1, 2, kA), erase(3, 6, kA), removal(4, 5, kA)}),
             "a value left more than once");
 }
 
 TEST(HistoryTest, KeysAreApart) {
   Op other_key = put(3, 4, kB);
   other_key.key = 1;
-  EXPECT_EQ(unheard({put(1, 2, kA), other_key, read(5, 6, kA)}), kLegal);
+  EXPECT_EQ(without_listener({put(1, 2, kA), other_key, read(5, 6, kA)}),
+            kLegal);
 }
 
 }  // namespace

@@ -315,7 +315,7 @@ TEST(BiasTest, AWriterScansOnlyTheGroupsThatHaveRead) {
 
 TEST(BiasTest, AFailedTryLockDoesNotHideAReaderFromTheNextWriter) {
   BiasedMutex mutex;
-  LockPeer::wear_out_bias(mutex);
+  LockPeer::weaken_bias(mutex);
   const std::shared_lock lock(mutex);
   ASSERT_TRUE(is_held_in_slot(mutex));
   EXPECT_FALSE(another_thread_gets<std::unique_lock>(mutex));
@@ -326,7 +326,7 @@ TEST(BiasTest, ShortLivedThreadsPassTheirSlotsOn) {
   FreeThreadGroup group;
   Guarded<BiasedMutex> guarded(group);
   const auto read = [&] {
-    turn_to_slot(guarded.mutex);
+    start_using_slot(guarded.mutex);
     const std::shared_lock lock(guarded.mutex);
     guarded.touch(/*writes=*/false, /*yields=*/false);
     EXPECT_TRUE(is_held_in_slot(guarded.mutex));
@@ -346,7 +346,7 @@ TEST(BiasTest, MoreThreadsThanSlots) {
   boost::barrier all_inside(kThreads);
   std::atomic<int> in_slots{0};
   test::run_threads(kThreads, [&](int) {
-    turn_to_slot(guarded.mutex);
+    start_using_slot(guarded.mutex);
     {
       const std::shared_lock lock(guarded.mutex);
       if (is_held_in_slot(guarded.mutex)) ++in_slots;

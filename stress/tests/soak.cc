@@ -57,14 +57,14 @@ class Soak {
       for (const Policy policy : {Policy::kLru, Policy::kAdaptive}) {
         Scenario scenario = draw(build, policy, random_.among({8, 300}));
         scenario.clears = false;  // That would free what has built up.
-        lasting_.emplace_back(scenario, group_);
+        long_lived_.emplace_back(scenario, group_);
       }
     }
   }
 
   // Returns whether it found no fault.
   bool run_cycle() {
-    for (Workload& workload : lasting_) {
+    for (Workload& workload : long_lived_) {
       if (!run_round(workload)) return false;
     }
     for (const Build build : kBuilds) {
@@ -73,7 +73,7 @@ class Soak {
                random_.among({1, 2, 4, 8, 32, 200, 2000, 30'000})),
           group_);
       if (!run_round(workload)) return false;
-      past_ += workload.counts();
+      short_lived_counts_ += workload.counts();
     }
     heap_kib_.push_back(heap_kib());
     return true;
@@ -117,23 +117,24 @@ class Soak {
   bool run_round(Workload& workload) {
     ++rounds_;
     std::string fault;
-    round_crew_.run(1, [&](int) { fault = workload.run_round(); });
+    round_watchdog_.run(1, [&](int) { fault = workload.run_round(); });
     if (!fault.empty()) std::cerr << "FAULT: " << fault << '\n';
     return fault.empty();
   }
 
   Counts counts() const {
-    Counts sum = past_;
-    for (const Workload& workload : lasting_) sum += workload.counts();
+    Counts sum = short_lived_counts_;
+    for (const Workload& workload : long_lived_) sum += workload.counts();
     return sum;
   }
 
   Random random_{test::seed()};
   FreeThreadGroup group_;
-  // Watches the rest of a round, such as its waits for background threads.
-  FreeThreadGroup round_crew_{std::chrono::minutes(3)};
-  std::list<Workload> lasting_;
-  Counts past_;
+  // Reports a stall outside the workload's threads, such as in a wait for
+  // background work.
+  FreeThreadGroup round_watchdog_{std::chrono::minutes(3)};
+  std::list<Workload> long_lived_;
+  Counts short_lived_counts_;
   uint64_t rounds_ = 0;
   std::vector<uint32_t> heap_kib_;  // After each cycle.
 };

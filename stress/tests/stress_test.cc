@@ -43,7 +43,7 @@ class StressTest : public testing::TestWithParam<std::tuple<Build, Policy>> {
   static void turn_everything_on(Scenario& scenario, Expiry expiry) {
     scenario.expiry = expiry;
     scenario.refresh = Refresh::kOnPool;
-    scenario.listens = scenario.sweeps = scenario.advises = true;
+    scenario.listens = scenario.sweeps = scenario.sizing_advice = true;
     scenario.clears = scenario.resizes = true;
     scenario.reads_mostly = false;
   }
@@ -66,15 +66,47 @@ TEST_P(StressTest, TinyCacheWithEverythingOn) {
   EXPECT_GT(counts_[Counts::kExpirations], 0U);
 }
 
-// The budget is lent to the shards until it is nearly used up, and each shard
-// outgrows one table.
+// The shards have quotas until the capacity is nearly used up, and each shard
+// has thousands of entries.
 TEST_P(StressTest, LargeCache) {
   Scenario scenario = draw(15'000, 4, 12'000);
   turn_everything_on(scenario, Expiry::kAfterWrite);
   scenario.shards = 2;
-  scenario.capacity = size_t{14'000} * scenario.most_weight;
+  scenario.grows = false;
+  scenario.capacity = size_t{14'000} * scenario.max_weight;
   run(scenario);
   EXPECT_GT(counts_[Counts::kEvictions], 0U);
+}
+
+// The cache starts just short of going from 1 shard to 4, or from 4 to 16.
+TEST_P(StressTest, ShardsAreAdded) {
+  const auto [build, policy] = GetParam();
+  const bool from_one =
+      (static_cast<int>(build) + static_cast<int>(policy)) % 2 == 0;
+  Scenario scenario = draw(from_one ? 2400 : 8800, 4, from_one ? 3000 : 6000);
+  scenario.capacity = size_t{scenario.keys} * scenario.max_weight;
+  scenario.shards = 0;
+  scenario.grows = true;
+  scenario.clears = scenario.resizes = scenario.reads_mostly = false;
+  run(scenario);
+  EXPECT_EQ(counts_[Counts::kShardGrowths], 1U);
+}
+
+// Shrinks leave most of a slab empty, so entries move under other threads.
+TEST_P(StressTest, SlabsAreCompacted) {
+  Scenario scenario = draw(120, 3, 120);
+  scenario.max_weight = 1;
+  scenario.capacity = scenario.keys;
+  scenario.shards = 1;
+  scenario.resizes = true;
+  scenario.grows = scenario.listens = scenario.reads_mostly = false;
+  scenario.clears = false;
+  scenario.whole_cache_one_in = 1;
+  scenario.yields_one_in = 2;
+  for (int round = 0; round < 20; ++round, ++scenario.seed) run(scenario);
+  if (scenario.has_boxed_values()) {
+    EXPECT_GT(counts_[Counts::kCompactions], 0U);
+  }
 }
 
 TEST_P(StressTest, RandomOptions) {
@@ -88,12 +120,15 @@ TEST_P(StressTest, RandomOptions) {
 TEST_P(StressTest, LinearizableWhileEverythingFits) {
   for (const bool reads_mostly : {false, true}) {
     Scenario scenario = draw(4, 4, 6000);
-    scenario.capacity = size_t{scenario.keys} * scenario.most_weight;
+    scenario.capacity = size_t{scenario.keys} * scenario.max_weight;
     scenario.expiry = Expiry::kNone;
     scenario.refresh = Refresh::kNone;
     scenario.listens = scenario.clears = scenario.resizes = false;
     scenario.reads_mostly = reads_mostly;
     run(scenario);
+    if (!scenario.has_boxed_values()) {
+      EXPECT_GT(counts_[Counts::kOverwritesInPlace], 0U);
+    }
   }
 }
 
@@ -101,8 +136,8 @@ TEST_P(StressTest, LinearizableWithEvictionAndExpiry) {
   for (const Expiry expiry :
        {Expiry::kPerPut, Expiry::kAfterWrite, Expiry::kAfterAccess}) {
     Scenario scenario =
-        draw(6, random_.among({3, Workload::kMostThreadsToSearch}), 4000);
-    scenario.capacity = size_t{3} * scenario.most_weight;
+        draw(6, random_.among({3, Workload::kMaxThreadsToSearch}), 4000);
+    scenario.capacity = size_t{3} * scenario.max_weight;
     scenario.expiry = expiry;
     scenario.refresh = Refresh::kNone;
     scenario.listens = true;
@@ -114,7 +149,8 @@ TEST_P(StressTest, LinearizableWithEvictionAndExpiry) {
 }
 
 std::string name_of(const testing::TestParamInfo<StressTest::ParamType>& info) {
-  constexpr const char* kNames[] = {"Plain", "Boxed", "StdBoxed", "BoostPlain"};
+  constexpr const char* kNames[] = {"Plain", "TextBoxed", "StdBoxed",
+                                    "BoostText"};
   const auto [build, policy] = info.param;
   return std::string(kNames[static_cast<int>(build)]) +
          (policy == Policy::kLru ? "Lru" : "Adaptive");
