@@ -2,13 +2,14 @@
 
 #include "shardcache/async.h"
 
+#include <algorithm>
 #include <chrono>
 #include <cstddef>
+#include <cstdint>
 #include <exception>
 #include <functional>
 #include <memory>
 #include <new>
-#include <numeric>
 #include <optional>
 #include <stdexcept>
 #include <string>
@@ -37,9 +38,29 @@ using Result = absl::StatusOr<int>;
 using Start = std::function<void(int, Promise<int>)>;
 using Done = std::function<void(Result)>;
 
-// Enough to overflow any stack that grew with it.
-constexpr int kLongChain = 30'000;
+constexpr int kLongChain = 1000;
 constexpr int kRaces = 200;
+
+// Each link of a chain calls note(). The stack must be no deeper in the whole
+// chain than in its first fifth.
+class StackGauge {
+ public:
+  ~StackGauge() {
+    EXPECT_EQ(links_, kLongChain);
+    EXPECT_EQ(lowest_, early_lowest_);
+  }
+
+  void note() {
+    lowest_ = std::min(lowest_,
+                       reinterpret_cast<uintptr_t>(__builtin_frame_address(0)));
+    if (++links_ <= kLongChain / 5) early_lowest_ = lowest_;
+  }
+
+ private:
+  int links_ = 0;
+  uintptr_t lowest_ = UINTPTR_MAX;
+  uintptr_t early_lowest_ = 0;
+};
 
 int never_loads(int /*key*/) {
   ADD_FAILURE() << "a second load began";
@@ -360,13 +381,12 @@ TEST_F(AsyncTest, TheCachesDestructorDoesNotWaitForACallback) {
 
 TEST_F(AsyncTest, ALongChainOfMissesOrHitsDoesNotGrowTheStack) {
   for (const uint64_t hits : {0, kLongChain}) {
-    int reached = 0;
+    StackGauge stack;
     Done next = [&](const Result& result) {
-      reached = *result;
-      if (reached < kLongChain) get(reached + 1, answer_at_once, next);
+      stack.note();
+      if (*result < kLongChain) get(*result + 1, answer_at_once, next);
     };
-    next(0);
-    EXPECT_EQ(reached, kLongChain);
+    get(1, answer_at_once, next);
     EXPECT_EQ(cache->stats().hits, hits);
   }
 }
@@ -374,6 +394,7 @@ TEST_F(AsyncTest, ALongChainOfMissesOrHitsDoesNotGrowTheStack) {
 TEST_F(AsyncTest, NorDoesOneOfSetsDropsOrCancellations) {
   enum Link { kSet, kDrop, kCancel, kCancelInOneLoad };
   for (const Link link : {kSet, kDrop, kCancel, kCancelInOneLoad}) {
+    StackGauge stack;
     std::vector<Ticket> tickets;
     size_t answered = 0;
     const auto end = [&](size_t i) {
@@ -384,11 +405,11 @@ TEST_F(AsyncTest, NorDoesOneOfSetsDropsOrCancellations) {
     for (int key = 0; key < kLongChain; ++key) {
       tickets.push_back(
           get(link == kCancelInOneLoad ? 0 : key, [&](const Result&) {
+            stack.note();
             if (++answered < tickets.size()) end(answered);
           }));
     }
     link == kCancelInOneLoad ? promises[0].set(1) : end(0);
-    EXPECT_EQ(answered, tickets.size());
     promises.clear();
     cache->clear();
   }
@@ -420,10 +441,12 @@ TEST_F(AsyncTest, AtAnyDepthItMayBlockOnALoadThatItsOwnCallsEnd) {
 }
 
 TEST_F(AsyncTest, ManyCallbacksThatBlockDoNotGrowTheStack) {
+  StackGauge stack;
   int timeouts = 0;
   get(2, second);
   for (int i = 0; i < kLongChain; ++i) {
     get(1, [&](const Result&) {
+      stack.note();
       const auto shortest = std::chrono::nanoseconds(1);
       if (!cache->try_get_or_load(2, never_loads, shortest).ok() &&
           ++timeouts == 1) {

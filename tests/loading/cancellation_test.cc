@@ -15,6 +15,7 @@
 #include "gtest/gtest.h"
 #include "shardcache/background.h"
 #include "shardcache/loading_cache.h"
+#include "tests/support/async.h"
 #include "tests/support/fake_clock.h"
 #include "tests/support/is_whole.h"
 #include "tests/support/pause.h"
@@ -114,6 +115,29 @@ TEST_F(CancellationTest, InAnExecutorsTask) {
   make();
   cache->get(0);
   expect_waiter_to_fail(queued);
+}
+
+TEST_F(CancellationTest, InTheStartOfAnAsynchronousLoad) {
+  make();
+  cache->clear();
+  const auto start = [&](int, const Promise<int>& p) {
+    p.set(source.answer());
+  };
+  test::Reply reply;
+  expect_waiter_to_fail(
+      [&] { cache->get_or_load_async(0, start, reply.callback()); });
+  EXPECT_EQ(reply.code(), absl::StatusCode::kAborted);
+}
+
+TEST_F(CancellationTest, ItWaitsForTheEndOfAWaitersCallback) {
+  make();
+  test::Promises promises;
+  test::Reply next;
+  cache->get_or_load_async(1, promises.loader(),
+                           [](const absl::StatusOr<int>&) { cancel_self(); });
+  cache->get_or_load_async(1, promises.loader(), next.callback());
+  EXPECT_EQ(end_of([&] { promises[0].set(7); }), End::kAfterTheCall);
+  EXPECT_EQ(next.value(), 7);
 }
 
 TEST_F(CancellationTest, InAnExecutor) {

@@ -44,6 +44,26 @@ TEST(Stats, PrintTheSameWhateverTheStreamsFlags) {
             "expirations=5 loads=6 load_failures=7 listener_failures=8");
 }
 
+TEST(Stats, HaveRefreshesAndLoadTime) {
+  const Stats earlier{0, 0, 0, 0, 0, 0, 0, 0, 1, 5};
+  const Stats later{0, 0, 0, 0, 0, 0, 0, 0, 3, 12'000'000'045};
+  EXPECT_TRUE(has(to_string(later - earlier),
+                  "listener_failures=0 refreshes=2 load_seconds=12.000000040"));
+  const std::string page = to_prometheus({Metrics{"a", later}});
+  EXPECT_TRUE(has(page, "shardcache_refreshes_total{cache=\"a\"} 3\n"));
+  EXPECT_TRUE(has(page,
+                  "# TYPE shardcache_load_seconds_total counter\n"
+                  "shardcache_load_seconds_total{cache=\"a\"} 12.000000045\n"));
+}
+
+TEST(Stats, AreEqualWhateverTheLoadTime) {
+  Stats timed;
+  timed.load_nanoseconds = 7;
+  EXPECT_EQ(timed, Stats());
+  timed.refreshes = 1;
+  EXPECT_NE(timed, Stats());
+}
+
 TEST(Prometheus, GroupsTheCachesUnderEachFamily) {
   IntCache small(1);
   IntCache large(SIZE_MAX);
