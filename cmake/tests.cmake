@@ -1,5 +1,5 @@
-# The unit tests, for those who package with CMake. The stress tests, examples
-# and benchmarks are built by Bazel only.
+# The unit tests, for those who package with CMake. The Redis, lifetime and
+# stress tests, the examples and the benchmarks are built by Bazel only.
 
 shardcache_require(GTest::gtest_main
   "The tests need GoogleTest (to leave them out: -DBUILD_TESTING=OFF)"

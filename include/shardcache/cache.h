@@ -46,6 +46,7 @@
 #include "shardcache/sizing_advice.h"
 #include "shardcache/stale.h"
 #include "shardcache/stats.h"
+#include "shardcache/internal/base/conversions.h"
 
 namespace shardcache {
 
@@ -143,7 +144,7 @@ class Cache {
 
   // The value with no copy, for as long as the handle lives; null on a miss.
   template <class Q = K>
-  Handle pin(const KeyArg<Q>& key) {
+  SHARDCACHE_INTERNAL_INLINE Handle pin(const KeyArg<Q>& key) {
     Handle handle;
     internal::read<Lookup::kUse>(
         store(), key, [&](auto& entry, Tick) { handle = entry.pin(); });
@@ -529,7 +530,9 @@ class Cache {
   template <class Q, class F>
   std::optional<V> compute_with(const Q& key, F& change, const Duration* ttl,
                                 bool keeps_deadline) {
-    if constexpr (require_copyable()) {
+    using Result = decltype(change(static_cast<const V*>(nullptr)));
+    if constexpr (require_copyable() &&
+                  internal::require_value_for<Result, std::optional<V>>()) {
       return internal::compute(store(), internal::as_key<K>(key), change, ttl,
                                keeps_deadline);
     } else {

@@ -36,6 +36,12 @@ class Handle {
     if ((node_->add_reference() & internal::Pins::kBit) != 0) node_->add_pin();
   }
   Handle(Handle&& other) noexcept { swap(other); }
+  // Points to `part`, such as a member of the value, and keeps `whole` alive.
+  template <class Whole>
+  Handle(Handle<Whole> whole, const V* part) noexcept
+      : value_(part),
+        node_(std::exchange(whole.node_, nullptr)),
+        release_(whole.release_) {}
   Handle& operator=(Handle other) noexcept {
     swap(other);
     return *this;
@@ -65,6 +71,8 @@ class Handle {
   }
 
  private:
+  template <class>
+  friend class Handle;
   template <class, class>
   friend class internal::Entry;
   friend class internal::DetachedValue<V>;

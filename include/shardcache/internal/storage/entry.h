@@ -9,13 +9,19 @@
 #include <new>
 #include <type_traits>
 #include <utility>
+#include <string>
 
 #include "absl/base/optimization.h"
 #include "shardcache/handle.h"
 #include "shardcache/internal/storage/chunk.h"
 #include "shardcache/internal/storage/node.h"
+#include "shardcache/internal/base/hints.h"
 
 namespace shardcache::internal {
+
+// Whether an entry with such a value may be moved while no Handle holds it.
+template <class V>
+inline constexpr bool kMayRelocate = true;
 
 // A Node that is followed in memory by its value and then its key. The key
 // comes last because a TextKey's bytes run on past its end.
@@ -45,7 +51,8 @@ class Entry : public Node {
   }
   static NodeType type() noexcept {
     NodeType described{size(), alignment(), nullptr};
-    if constexpr (std::is_nothrow_move_constructible_v<StoredKey> &&
+    if constexpr (kMayRelocate<V> &&
+                  std::is_nothrow_move_constructible_v<StoredKey> &&
                   std::is_nothrow_move_constructible_v<V>) {
       described.relocate = &relocate;
     }
@@ -112,7 +119,9 @@ class Entry : public Node {
     return Ptr(this);
   }
   // Requires the shard's lock or a reference.
-  Handle<V> pin() noexcept {
+  SHARDCACHE_INTERNAL_INLINE Handle<V> pin() noexcept {
+    // The atomic updates that follow would hold up the caller's first read.
+    if constexpr (std::is_same_v<V, std::string>) prefetch(value().data());
     const bool counts_pins = (add_reference() & Pins::kBit) != 0;
     if (ABSL_PREDICT_FALSE(counts_pins)) add_pin();
     return Handle<V>(std::addressof(value()), this,
