@@ -26,6 +26,7 @@
 #include "shardcache/entry_overhead.h"
 #include "shardcache/handle.h"
 #include "shardcache/hash.h"
+#include "shardcache/internal/base/conversions.h"
 #include "shardcache/internal/base/hints.h"
 #include "shardcache/internal/base/key_traits.h"
 #include "shardcache/internal/calls/access.h"
@@ -46,7 +47,6 @@
 #include "shardcache/sizing_advice.h"
 #include "shardcache/stale.h"
 #include "shardcache/stats.h"
-#include "shardcache/internal/base/conversions.h"
 
 namespace shardcache {
 
@@ -455,7 +455,8 @@ class Cache {
   }
 
   // The keys of the live entries that would be evicted next, the first to go
-  // first. The order is exact with one kLru shard, and an estimate otherwise.
+  // first. The order is exact with one kLru shard, apart from entries that
+  // keep_pinned has kept, and an estimate otherwise.
   template <class Key = K>
   std::vector<Key> coldest(size_t limit) const {
     return internal::coldest(store(), limit);

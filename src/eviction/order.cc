@@ -1,6 +1,5 @@
 #include "shardcache/internal/eviction/order.h"
 
-#include <array>
 #include <cstddef>
 #include <memory>
 #include <vector>
@@ -71,20 +70,15 @@ NodeList& Order::drain(PageTable pages) noexcept {
 }
 
 void Order::unpark(PageTable pages, int steps) noexcept {
-  std::array<NodeId, kMaxLooks> released;  // NOLINT(*-member-init)
-  size_t count = 0;
   for (const NodeId last = parked_.newest(); steps > 0 && last != kNoNode;
        --steps) {
     const NodeId id = parked_.oldest();
     NodeList::unlink(pages, pages.node(id));
-    if (pages.node(id).is_pinned()) {
-      parked_.push_newest(pages, id);
-    } else {
-      released[count++] = id;
-    }
-    if (id == last) break;
+    if (!pages.node(id).is_pinned())
+      return oldest_queue().push_oldest(pages, id);
+    parked_.push_newest(pages, id);
+    if (id == last) return;
   }
-  while (count > 0) oldest_queue().push_oldest(pages, released[--count]);
 }
 
 }  // namespace shardcache::internal

@@ -311,6 +311,22 @@ TEST_P(KeepPinned, ExpiryEraseAndTheCapacityStillRemove) {
   EXPECT_TRUE(is_whole(cache));
 }
 
+TEST_P(KeepPinned, AnExpiredPinMakesRoomButAStaleValueIsNotLost) {
+  weigh_by_value();
+  options.capacity = 10;
+  options.keep_stale_for = seconds(5);
+  Ints cache(options);
+  const auto pinned = cache.emplace(1, 8);
+  cache.set_ttl(1, seconds(2));
+  cache.put(2, 1, seconds(1));
+  clock.advance(seconds(1));
+  EXPECT_FALSE(cache.put(3, 5));
+  EXPECT_TRUE(cache.get_stale(2));
+  clock.advance(seconds(6));
+  cache.compute(3, [](const int*) { return 5; });
+  EXPECT_EQ(cache.get(3), 5);
+}
+
 TEST_P(KeepPinned, AWalkPinsNothing) {
   Ints cache(options);
   for (const int key : {1, 2, 3}) cache.put(key, key);

@@ -27,42 +27,38 @@ struct IgnoreEntry {
 template <class Q>
 using ByValueIfScalar = std::conditional_t<std::is_scalar_v<Q>, Q, const Q&>;
 
-// What a lookup found under the exclusive lock.
+// What a lookup found under the exclusive lock, which this still holds.
 template <class S>
 struct SureLookup {
-  typename S::StoredEntry::Ptr entry;  // Null if the key has none.
+  WriteLock<typename S::Lock> lock;
+  typename S::StoredEntry* entry = nullptr;
   Tick now = kNoTime;
-  bool is_live = false;
 };
 
-// Repeats a lookup that could not be sure of its miss, and records a hit if
-// `is_use`. Either the cache was adding shards, which locking waits for, or the
-// entry's sliding deadline had passed.
+// Repeats a lookup that could not be sure of its miss. Either the cache was
+// adding shards, which locking waits for, or the entry's sliding deadline had
+// passed.
 //
 // A reader that saw an earlier time may be about to push such a deadline, which
-// would bring the entry back after a miss. The exclusive lock lets those readers
-// finish, and this then fixes the deadline.
+// would bring the entry back after a miss. The exclusive lock lets those
+// readers finish, and this then fixes the deadline.
 template <class S, class Q>
 ABSL_ATTRIBUTE_NOINLINE SureLookup<S> look_up_exclusively(
-    S& store, uint64_t hash, ByValueIfScalar<Q> key, bool is_use) {
-  const CallScope scope(&store);
-  auto lock = store.router().lock(hash);
-  auto* entry = store.find(lock.segment(), hash, key).entry;
-  if (entry == nullptr) return {};
-  const Layout layout = entry->layout();
-  const Tick now = Node::is_timed(layout) ? store.lifetimes().now() : kNoTime;
-  const bool is_live = !entry->is_expired(now);
-  if (is_live) {
-    if (is_use) store.note_hit(lock.segment(), *entry, layout, now);
-  } else if (entry->can_slide()) {
-    entry->template part<Slide>().limit = entry->deadline();
+    S& store, uint64_t hash, ByValueIfScalar<Q> key) {
+  SureLookup<S> sure{store.router().lock(hash)};
+  sure.entry = store.find(sure.lock.segment(), hash, key).entry;
+  if (sure.entry != nullptr && Node::is_timed(sure.entry->layout())) {
+    sure.now = store.lifetimes().now();
+    if (sure.entry->can_slide() && sure.entry->is_expired(sure.now)) {
+      sure.entry->template part<Slide>().limit = sure.entry->deadline();
+    }
   }
-  return {entry->share(), now, is_live};
+  return sure;
 }
 
-// Calls live(entry, now) or expired(entry, now) if the key has an entry, under
-// the shard's shared lock or with a reference. `now` is kNoTime for an entry that
-// needs no clock. Returns whether it was live.
+// Calls live(entry, now) or expired(entry, now), under the shard's lock, if the
+// key has an entry. `now` is kNoTime for an entry that needs no clock. Returns
+// whether it was live. If either throws, nothing has changed.
 //
 // A hit waits for memory, and the fewer instructions it has, the more hits the
 // processor overlaps. So all of it is inlined, it has no loop, and its objects
@@ -73,9 +69,9 @@ SHARDCACHE_INTERNAL_INLINE inline bool read_at(S& store, uint64_t hash,
                                                Expired& expired) {
   constexpr bool kIsUse = kKind != Lookup::kPeek;
   if (kIsUse) store.advisor().note_lookup(hash);
+  const CallScope scope(&store);
   bool is_sure = false;
   {
-    const CallScope scope(&store);
     auto route = store.router().route(hash);
     ReadLock lock(route.shard);
     if (auto* entry = store.find(lock.segment(), hash, key).entry) {
@@ -95,14 +91,13 @@ SHARDCACHE_INTERNAL_INLINE inline bool read_at(S& store, uint64_t hash,
     }
   }
   if (ABSL_PREDICT_FALSE(!is_sure)) {
-    // Its reference may be the last, so it ends after the scope.
-    const auto sure = look_up_exclusively<S, Q>(store, hash, key, kIsUse);
-    const CallScope scope(&store);
-    if (sure.is_live) {
-      live(*sure.entry, sure.now);
+    const auto [lock, entry, now] = look_up_exclusively<S, Q>(store, hash, key);
+    if (entry != nullptr && !entry->is_expired(now)) {
+      live(*entry, now);
+      if (kIsUse) store.note_hit(lock.segment(), *entry, entry->layout(), now);
       return true;
     }
-    if (sure.entry != nullptr) expired(*sure.entry, sure.now);
+    if (entry != nullptr) expired(*entry, now);
   }
   if (kKind == Lookup::kUse) store.counters().add(Counters::kMisses);
   return false;

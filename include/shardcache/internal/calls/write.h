@@ -51,7 +51,9 @@ class Write {
       return;
     }
     context_.now = store_.lifetimes().now_if_timed();
-    store_.shards().evict_expired_for(weight, context_);
+    if (evictor.summary().deadlines.least() <= context_.now) {
+      store_.shards().remove_expired(context_);
+    }
   }
 
   // Locks the key's shard and finds what the write will displace. Returns the

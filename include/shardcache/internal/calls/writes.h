@@ -56,7 +56,8 @@ std::optional<typename S::Value> compute(S& store, const typename S::Key& key,
   // Lies in the caller's place, so no copy can throw after the change.
   std::optional<typename S::Value> result;
   write_key(store, key, [&](Write<S>& write) {
-    write.expire_pinned(1);
+    // The weight is not known before the lock is held, so this guesses high.
+    write.expire_pinned(store.evictor().budget().limit() / 2 + 1);
     const auto* live = write.open(key);
     call_into(result, function,
               live == nullptr ? nullptr : std::addressof(live->value()));

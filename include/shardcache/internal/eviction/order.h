@@ -84,8 +84,8 @@ class Order {
   // The queue at whose old end a parked node comes back.
   virtual NodeList& oldest_queue() noexcept = 0;
 
-  // Looks at a few parked nodes, and brings back those that have lost their
-  // last Handle.
+  // Looks at a few parked nodes in turn, and brings back the first that has
+  // lost its last Handle.
   void unpark(PageTable pages, int steps) noexcept;
 
   // They leave it as they would leave a queue, since a node does not need to

@@ -42,9 +42,6 @@ class ShardSet {
   void evict_excess(uint64_t hash, const Node* fresh, size_t weight,
                     WriteContext& context);
 
-  // Evicts expired entries, and no others, until `weight` more would fit.
-  void evict_expired_for(size_t weight, WriteContext& context);
-
   void trim_to(size_t weight, WriteContext& context);
   void set_capacity(size_t capacity, WriteContext& context);
   size_t remove_expired(WriteContext& context);
@@ -88,18 +85,6 @@ void ShardSet<Mutex>::evict_excess(uint64_t hash, const Node* fresh,
 }
 
 template <class Mutex>
-void ShardSet<Mutex>::evict_expired_for(size_t weight, WriteContext& context) {
-  const size_t limit = evictor_.budget().limit();
-  if (weight > limit) return;
-  EvictionPass pass;
-  pass.target = limit - weight;
-  pass.takes_live = false;
-  context.weight_to_evict = weight;
-  evict(pass, context);
-  context.weight_to_evict = 0;
-}
-
-template <class Mutex>
 void ShardSet<Mutex>::trim_to(size_t weight, WriteContext& context) {
   Budget& budget = evictor_.budget();
   if (budget.excess(weight) == 0) return;
@@ -126,12 +111,15 @@ void ShardSet<Mutex>::set_capacity(size_t capacity, WriteContext& context) {
   if (capacity == 0) empty_all(RemovalCause::kEvicted, context);
   trim_to(SIZE_MAX, context);
   if (evictor_.pins() != nullptr) {
+    // As a write does beside pinned entries, it goes on until the total fits.
+    EvictionPass unpinned;
+    context.weight_to_evict = absl::Uint128Max();
+    evict(unpinned, context);
     // The capacity comes before the pins.
     EvictionPass pinned;
     pinned.takes_pinned = true;
     const size_t total = evictor_.pins()->total();
-    context.weight_to_evict = std::max<Amount>(
-        context.weight_to_evict, total - std::min(total, capacity));
+    context.weight_to_evict = total - std::min(total, capacity);
     evict(pinned, context);
   }
   evictor_.budget().confirm_limit();

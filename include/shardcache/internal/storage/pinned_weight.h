@@ -46,7 +46,9 @@ class PinnedWeight {
   size_t total() const noexcept {
     size_t sum = 0;
     for (const auto& stripe : stripes_) {
-      sum += std::min(stripe->weight.load(kRelaxed), SIZE_MAX - sum);
+      const size_t weight = stripe->weight.load(kRelaxed);
+      // An entry's removal can overtake its first pin, and wrap the count.
+      if (weight <= SIZE_MAX / 2) sum += std::min(weight, SIZE_MAX - sum);
     }
     return sum;
   }
