@@ -55,12 +55,9 @@ class Lifetimes {
   // Whether an entry with this layout is live. Sets `now` as by now_for().
   SHARDCACHE_INTERNAL_INLINE bool is_live(const Node& node, Layout layout,
                                           Tick& now) const {
-    if (ABSL_PREDICT_TRUE(uses_coarse_clock_)) {
-      now = coarse_now();
-      if (ABSL_PREDICT_TRUE(now + kMargin < node.deadline(layout))) return true;
-    }
-    now = this->now();
-    return !node.is_expired(now);
+    const Tick deadline = node.deadline(layout);
+    now = now_for(deadline);
+    return now < deadline;
   }
   // now_for() for a write to a shard whose entries last until `earliest`. It may
   // start a `life` at that time.
