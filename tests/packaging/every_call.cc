@@ -107,6 +107,29 @@ void load() {
   EXPECT(cache.try_get_all({"a"}).front().ok());
 }
 
+void load_without_blocking() {
+  shardcache::Promise<size_t> kept;
+  const auto keep = [&](const Text&, shardcache::Promise<size_t> promise) {
+    kept = std::move(promise);
+  };
+  size_t sum = 0;
+  const auto add = [&](const absl::StatusOr<size_t>& n) {
+    sum += n.value_or(100);
+  };
+  {
+    LoadingLengths cache(10, keep);
+    cache.get_async("a", add).cancel();
+    cache.get_or_load_async("a", keep, add);
+    kept.set(size_t{1});
+    cache.get_async("a", add);
+    EXPECT(*cache.pin_or_load("bb", length_of) == 2);
+    EXPECT(!cache.try_pin_or_load("none", refuse).ok());
+    cache.get_async("ccc", add);
+  }
+  kept.set(absl::StatusOr<size_t>(size_t{3}));
+  EXPECT(sum == 105);
+}
+
 // A narrow signed key is where conversions would show.
 void use_other_types() {
   using Key = int16_t;
@@ -116,6 +139,7 @@ void use_other_types() {
   EXPECT(cache.put(-1, std::make_unique<int>(7)));
   auto moved = std::move(cache);
   EXPECT(**moved.pin(-1) == 7);
+  EXPECT(**moved.pin_or_load(-2, [](Key) { return new int(8); }) == 8);
   EXPECT(shardcache::Duration(std::chrono::duration<float>(2)) ==
          std::chrono::duration<uint8_t>(2));
 }
@@ -139,6 +163,7 @@ int main(int argc, char** /*argv*/) {
   write_and_read(cache);
   list_and_remove(cache);
   load();
+  load_without_blocking();
   use_entries();
   use_other_types();
 }

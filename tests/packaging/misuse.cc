@@ -2,13 +2,44 @@
 // readable error.
 
 #include <memory>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
 
 #include "shardcache/cache.h"
+#include "shardcache/loading_cache.h"
 
 struct Point {
   int x;
   bool operator==(const Point& other) const { return x == other.x; }
 };
+
+void misuse_a_loader() {
+#if defined(LOAD_OPTIONAL_AS_BOOL)
+  shardcache::Cache<int, bool> cache(10);
+  cache.get_or_load(1, [](int) { return std::optional<bool>(false); });
+#elif defined(LOAD_SIZE_AS_VECTOR)
+  shardcache::LoadingCache<int, std::vector<int> > cache(
+      10, [](int) { return absl::StatusOr<int>(5); });
+#elif defined(PROMISE_DANGLING_VIEW)
+  shardcache::Promise<std::string_view>().set(std::string("gone"));
+#elif defined(LOAD_WRONG_TYPE)
+  shardcache::Cache<int, int> cache(10);
+  cache.pin_or_load(1, [](int) { return std::string("one"); });
+#elif defined(LOAD_NOTHING)
+  shardcache::Cache<int, int> cache(10);
+  cache.try_get_or_load(1, [](int) {}).IgnoreError();
+#elif defined(LOADER_WITHOUT_KEY)
+  shardcache::LoadingCache<int, int> cache(10, [] { return 1; });
+#elif defined(START_WITHOUT_PROMISE)
+  shardcache::Cache<int, int> cache(10);
+  cache.get_or_load_async(1, [](int) { return 1; }, [](absl::StatusOr<int>) {});
+#elif defined(DONE_WITHOUT_STATUS)
+  shardcache::Cache<int, int> cache(10);
+  cache.get_or_load_async(1, [](int, shardcache::Promise<int>) {}, [](int) {});
+#endif
+}
 
 int main() {
 #if defined(UNHASHABLE_KEY)
