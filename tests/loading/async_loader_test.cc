@@ -285,6 +285,22 @@ TEST_F(AsyncLoaderTest, ARefreshAndAStaleLoadOutliveTheCache) {
   EXPECT_EQ(errors, 0);
 }
 
+TEST_F(AsyncLoaderTest, ALoadThatHasEndedPinsNothing) {
+  options.capacity = 1;
+  options.keep_pinned = true;
+  options.batch_loader = source.batch_loader();
+  make(seconds(0), [&](int key, const Promise<int>& promise) {
+    promises.push_back(promise);
+    promise.set(key);
+  });
+  // Each of these loads needs the place of the one before.
+  cache->get_all({1, 2, 3});
+  EXPECT_EQ(cache->keys(), Ints{3});
+  const Ticket ticket =
+      cache->get_async(4, [&](const absl::StatusOr<int>&) { get(5, first); });
+  EXPECT_EQ(cache->keys(), Ints{5});
+}
+
 // The destructor waits for the refresh, which waits for the promise.
 TEST_F(AsyncLoaderTest, APromiseEndsTheRefreshThatHoldsUpTheDestructor) {
   use_executor();
