@@ -20,8 +20,8 @@
 // shard_growth.pml has the rest of it.
 //
 // Left out: memory orders (Spin assumes sequential consistency), expiry,
-// weightless entries, reading weight() during a call, and the ShardSummary, so
-// also whether a call visits shards in vain for ever.
+// keep_pinned, weightless entries, reading weight() during a call, and the
+// ShardSummary, so also whether a call visits shards in vain for ever.
 //
 // Each BUG_ macro plants a fault that the search must find.
 

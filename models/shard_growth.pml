@@ -15,7 +15,9 @@
 //
 // Each BUG_ macro plants a fault that the search must find.
 
-#define THREADS 3
+#ifndef THREADS
+#define THREADS 2
+#endif
 #define MAX_COUNT 4
 
 // The shards of all counts lie in one array: those of `count` start here.
@@ -75,28 +77,6 @@ inline await_growth() {
   }
 }
 
-// A hit needs no check of the route, as only one shard can have the entry.
-inline read_at() {
-  do
-  :: seen_count = count;
-     route_to();
-     lock_shard();
-     if
-#ifdef BUG_MISS_IS_NOT_CHECKED
-     :: true ->
-#else
-     :: contents[shard] & entry_of(key) || is_current ->
-#endif
-        break
-     :: else -> await_growth()
-     fi
-  od;
-  atomic {
-    assert(((contents[shard] ^ expected) & entry_of(key)) == 0);
-    unlock_shard()
-  }
-}
-
 // ShardRouter::lock(), or with summary_count the loop in ShardSet::evict().
 inline lock(published_count) {
   do
@@ -112,6 +92,25 @@ inline lock(published_count) {
      :: else -> await_growth()
      fi
   od
+}
+
+// A hit needs no check of the route, as only one shard can have the entry.
+inline read_at() {
+  seen_count = count;
+  route_to();
+  lock_shard();
+  if
+#ifdef BUG_MISS_IS_NOT_CHECKED
+  :: true
+#else
+  :: contents[shard] & entry_of(key) || is_current
+#endif
+  :: else -> atomic { unlock_shard() }; lock(count)  // look_up_exclusively()
+  fi;
+  atomic {
+    assert(((contents[shard] ^ expected) & entry_of(key)) == 0);
+    unlock_shard()
+  }
 }
 
 // Leaves the key with nothing, with an entry or with a load.

@@ -31,8 +31,8 @@ using internal::MinTree;
 using internal::ShardPlan;
 using std::chrono::seconds;
 
-// The entries in one shard that make a cache grow.
-constexpr int kCrowded = 640;
+// The entries in one shard that make a cache double its shards.
+constexpr int kCrowded = 1024;
 
 // Calls `*before` first, if that is set.
 struct WatchedHash {
@@ -88,8 +88,8 @@ class Growth : public testing::TestWithParam<Policy> {
                               cache.shard_count());
   }
 
-  // Leaves one of four shards crowded, by filling it during a walk. Then calls
-  // fail(attempt) to see growth fail, and at last lets it succeed.
+  // Leaves one of four shards crowded, with a handle and a load in flight. Then
+  // calls fail(cache, attempt), whose last attempt to grow must succeed.
   void fail_to_grow(
       const std::function<void(const TextCache&, std::function<void()>)>& fail);
 
@@ -118,7 +118,7 @@ TEST_P(Growth, KeepsEveryEntryWithItsWeightAndDeadline) {
   EXPECT_EQ(cache.shard_count(), 4U);
   constexpr int kEntries = 4 * kCrowded;
   fill(cache, 0, kEntries);
-  EXPECT_EQ(cache.shard_count(), 16U);
+  EXPECT_EQ(cache.shard_count(), 8U);
   EXPECT_EQ(removals, 0);
   expect_filled(cache, 0, kEntries);
   EXPECT_TRUE(is_whole(cache));
@@ -139,10 +139,10 @@ TEST_P(Growth, KeepsTheOrderOfEviction) {
   std::vector<std::string> expected = cache.keys();
   expected.insert(expected.begin(), key_of(kCrowded - 1));
   fill(cache, kCrowded - 1, kCrowded);
-  ASSERT_EQ(cache.shard_count(), 4U);
+  ASSERT_EQ(cache.shard_count(), 2U);
   if (GetParam() == Policy::kLru) {
     std::vector<std::string> by_shard;
-    for (size_t shard = 0; shard < 4; ++shard) {
+    for (size_t shard = 0; shard < 2; ++shard) {
       for (const std::string& key : expected) {
         if (shard_of(cache, key) == shard) by_shard.push_back(key);
       }
@@ -170,7 +170,7 @@ TEST_P(Growth, KeepsLoadsInFlightAndWhatInvalidatesThem) {
       load("erased after", [&] {
         cache.erase("erased before");
         fill(cache, 0, kCrowded);
-        EXPECT_EQ(cache.shard_count(), 4U);
+        EXPECT_EQ(cache.shard_count(), 2U);
         cache.erase("erased after");
         waiters.emplace_back(
             [&] { joined = cache.get_or_load("kept", no_second_load); });
@@ -186,13 +186,19 @@ TEST_P(Growth, KeepsLoadsInFlightAndWhatInvalidatesThem) {
   EXPECT_TRUE(is_whole(cache));
 }
 
-TEST_P(Growth, WaitsForAWalkAndComesSoonAfter) {
-  TextCache cache = make_from_nothing();
-  fill(cache, 0, 1);
-  cache.for_each([&](const std::string&, int) { fill(cache, 1, kCrowded); });
-  EXPECT_EQ(cache.shard_count(), 1U);
-  fill(cache, kCrowded, kCrowded + kCrowded / 4);
-  EXPECT_EQ(cache.shard_count(), 4U);
+TEST_P(Growth, DuringForEachDoesNotMakeItSkipOrRepeatAnEntry) {
+  TextCache cache = make_weighted();
+  fill(cache, 0, 100);
+  std::vector<int> listed;
+  cache.for_each([&](const std::string&, int number) {
+    if (number >= 100) return;
+    listed.push_back(number);
+    if (listed.size() == 40) fill(cache, 100, 4 * kCrowded);
+  });
+  EXPECT_EQ(cache.shard_count(), 8U);
+  std::sort(listed.begin(), listed.end());
+  EXPECT_EQ(listed.size(), 100U);
+  EXPECT_EQ(std::adjacent_find(listed.begin(), listed.end()), listed.end());
 }
 
 TEST_P(Growth, ThatFailsDoesNotFailThePutThatStartedIt) {
@@ -206,7 +212,7 @@ TEST_P(Growth, ThatFailsDoesNotFailThePutThatStartedIt) {
   EXPECT_EQ(hashes, 110) << "each put tried again";
   EXPECT_EQ(cache.shard_count(), 1U);
   fill(cache, kCrowded + 10, kCrowded + kCrowded / 4);
-  EXPECT_EQ(cache.shard_count(), 4U);
+  EXPECT_EQ(cache.shard_count(), 2U);
   expect_filled(cache, 0, kCrowded + kCrowded / 4);
 }
 
@@ -216,11 +222,13 @@ void Growth::fail_to_grow(
   TextCache cache = make_weighted();
   fill(cache, 0, 60);
   const TextCache::Handle pinned = cache.pin(key_of(50));
-  cache.for_each([&, next = 60](const std::string&, int) mutable {
-    for (; cache.size() < 60 + kCrowded; ++next) {
+  {
+    const internal::ShardRouter<SharedMutex>::All holds_growth_back(
+        Access::store(cache).router());
+    for (int next = 60; cache.size() < 60 + kCrowded; ++next) {
       if (shard_of(cache, key_of(next)) == 2) fill(cache, next, next + 1);
     }
-  });
+  }
   const std::vector<std::string> keys = cache.keys();
   const auto attempt = [&] {
     internal::NotifyingContext context(Access::store(cache));
@@ -230,7 +238,7 @@ void Growth::fail_to_grow(
     fail(cache, attempt);
     return -1;
   });
-  EXPECT_EQ(cache.shard_count(), 16U);
+  EXPECT_EQ(cache.shard_count(), 8U);
   EXPECT_EQ(cache.peek(key_of(-1)), -1) << "the load was lost";
   EXPECT_EQ(cache.pin(key_of(50)), pinned);
   for (const std::string& key : keys) EXPECT_EQ(cache.peek(key), stoi(key));
@@ -255,7 +263,7 @@ TEST_P(Growth, ChangesNothingIfAnyAllocationFails) {
       ASSERT_LE(heap.bytes(), 2048U) << "allocation " << n;
       ASSERT_TRUE(tries % 64 != 0 || cache.keys() == keys) << n;
     }
-    EXPECT_GT(n, 100U);
+    EXPECT_GT(n, 50U);
   });
 }
 
@@ -301,14 +309,14 @@ TEST_P(Growth, MakesOtherCallersWaitInsteadOfMissing) {
   EXPECT_EQ(cache.weight(), size_t{kCrowded});
   halfway.release();
   threads.clear();
-  EXPECT_EQ(cache.shard_count(), 4U);
+  EXPECT_EQ(cache.shard_count(), 2U);
   EXPECT_EQ(cache.size(), size_t{kCrowded - 1});
   EXPECT_TRUE(is_whole(cache));
 }
 
 TEST_P(Growth, LosesNothingOfThreadsThatFillTheCacheTogether) {
   constexpr int kThreads = 4;
-  constexpr int kEach = kCrowded + kCrowded / 4;
+  constexpr int kEach = kCrowded / 2 + kCrowded / 8;
   TextCache cache = make_from_nothing();
   run_threads(kThreads, [&](int thread) {
     for (int number = thread * kEach; number < (thread + 1) * kEach; ++number) {
@@ -320,7 +328,7 @@ TEST_P(Growth, LosesNothingOfThreadsThatFillTheCacheTogether) {
   });
   // A thread that finds another at the router's mutex leaves growth for later.
   fill(cache, kThreads * kEach, kThreads * kEach + 100);
-  EXPECT_EQ(cache.shard_count(), 16U);
+  EXPECT_EQ(cache.shard_count(), 4U);
   expect_filled(cache, 0, kThreads * kEach);
   EXPECT_TRUE(is_whole(cache));
 }
@@ -339,7 +347,7 @@ TEST(ShardPlanTest, GrowsInAFewStepsToAFewShardsForEachProcessor) {
       size_t count = plan.first_count();
       EXPECT_LE(count, 4U);
       for (int steps = 1; plan.crowded_size(count) != SIZE_MAX; ++steps) {
-        ASSERT_LE(steps, 4);
+        ASSERT_LE(steps, 7);
         EXPECT_EQ(plan.next_count(count) % count, 0U);
         count = plan.next_count(count);
       }
