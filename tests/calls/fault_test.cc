@@ -9,12 +9,15 @@
 #include <exception>
 #include <functional>
 #include <iterator>
+#include <map>
 #include <new>
 #include <optional>
 #include <tuple>
 #include <utility>
 #include <vector>
 
+#include "absl/status/statusor.h"
+#include "absl/types/span.h"
 #include "gtest/gtest.h"
 #include "shardcache/loading_cache.h"
 #include "tests/heap/heap.h"
@@ -39,7 +42,7 @@ enum class Fault {
   kClock,
   kLoader,
   kListener,
-  kCallback,  // Of visit, compute, for_each and erase_if; and the executor.
+  kCallback,  // Of visit, compute, for_each and the erases; and the executor.
 };
 
 struct Injected {};
@@ -144,6 +147,20 @@ enum class Call {
   kRunRefreshes,
   kGetAll,
   kEraseIf,
+  kInfo,
+  kSetTtl,
+  kComputeWithTtl,
+  kComputeKeepingDeadline,
+  kEmplace,
+  kTake,
+  kEraseMatching,
+  kEraseKeysIf,
+  kColdest,
+  kPinOrLoad,
+  kHold,  // Keeps a handle until the next such step.
+  kLoadAsync,
+  kGetAsync,
+  kRefreshDeleted,
 };
 
 struct Step {
@@ -151,9 +168,16 @@ struct Step {
   int argument = 0;
 };
 
+using Workload = absl::Span<const Step>;
+
+// From this key on, entries have no lifetime unless they are given one.
+constexpr int kFirstLastingKey = 20;
+// The batch loader does not find it.
+constexpr int kDeletedKey = 30;
+
 // Entries weigh 1 to 3 of 12, are refreshed after 5 s and live for 10 s.
 // clang-format off
-constexpr Step kWorkload[] = {
+constexpr Step kBasicCalls[] = {
     {Call::kPut, 0}, {Call::kPut, 1}, {Call::kPutWithTtl, 2}, {Call::kPut, 1},
     {Call::kPutIfAbsent, 1}, {Call::kPutIfAbsent, 3}, {Call::kGet, 0},
     {Call::kCompute, 1}, {Call::kCompute, 4}, {Call::kAdvance, 3},
@@ -168,6 +192,19 @@ constexpr Step kWorkload[] = {
     {Call::kRemoveExpired}, {Call::kResize, 3}, {Call::kPut, 2}, {Call::kClear},
     {Call::kPut, 3},
 };
+// These run with keep_pinned. Key 2 is passed over while it is held.
+constexpr Step kEntryCalls[] = {
+    {Call::kEmplace, 2}, {Call::kHold, 2}, {Call::kEmplace, 21},
+    {Call::kPut, 24}, {Call::kSetTtl, 24}, {Call::kInfo, 24},
+    {Call::kComputeWithTtl, 1}, {Call::kAdvance, 1},
+    {Call::kComputeKeepingDeadline, 1}, {Call::kComputeKeepingDeadline, 3},
+    {Call::kPinOrLoad, 5}, {Call::kPinOrLoad, 5}, {Call::kLoadAsync, 8},
+    {Call::kColdest, 3}, {Call::kEmplace, 8}, {Call::kGetAsync, 7},
+    {Call::kHold, 7}, {Call::kLoadAsync, 11}, {Call::kTake, 7},
+    {Call::kEraseMatching, 11}, {Call::kPinOrLoad, 9}, {Call::kEraseKeysIf},
+    {Call::kPut, kDeletedKey}, {Call::kAdvance, 6},
+    {Call::kRefreshDeleted, kDeletedKey},
+};
 // clang-format on
 
 // What a user can see of a cache.
@@ -176,9 +213,10 @@ struct State {
   size_t size, weight, capacity;
   uint64_t puts;
   int departures;
+  std::map<int, int64_t> lives;  // By key, in nanoseconds.
 
   auto figures() const {
-    return std::tuple(size, weight, capacity, puts, departures);
+    return std::tuple(size, weight, capacity, puts, departures, lives);
   }
   bool has(int key) const {
     return std::any_of(entries.begin(), entries.end(),
@@ -195,20 +233,22 @@ struct State {
 template <class V>
 class Subject {
  public:
-  Subject(Policy policy, size_t shards) {
+  Subject(Policy policy, size_t shards, bool keep_pinned) {
     tasks_.reserve(16);
     options_.capacity = 12;
     options_.shards = shards;
     options_.policy = policy;
+    options_.keep_pinned = keep_pinned;
+    options_.erase_on_not_found = true;
     options_.keep_stale_for = seconds(2);
     options_.refresh_after = seconds(5);
     options_.weigher = [](const Key& key, const V&) {
       trip(Fault::kWeigher);
       return static_cast<size_t>(1 + key.id % 3);
     };
-    options_.ttl_of = [](const Key&, const V&) {
+    options_.ttl_of = [](const Key& key, const V&) {
       trip(Fault::kTtlOf);
-      return seconds(10);
+      return key.id < kFirstLastingKey ? seconds(10) : Duration::forever();
     };
     options_.clock = [this] {
       trip(Fault::kClock);
@@ -222,7 +262,9 @@ class Subject {
     if (policy == Policy::kLru) {
       options_.batch_loader = [this](const std::vector<Key>& keys) {
         std::vector<std::pair<Key, V>> pairs;
-        for (const Key& key : keys) pairs.emplace_back(key, load(key));
+        for (const Key& key : keys) {
+          if (key.id != kDeletedKey) pairs.emplace_back(key, load(key));
+        }
         return pairs;
       };
     }
@@ -243,6 +285,15 @@ class Subject {
     const int n = step.argument;
     const auto callback = [](const auto&...) { trip(Fault::kCallback); };
     const auto loader = [this](const Key& key) { return load(key); };
+    const auto change = [&](const V*) -> std::optional<V> {
+      callback();
+      if (step.call == Call::kComputeNothing) return std::nullopt;
+      return fresh();
+    };
+    const auto is_odd = [&](const auto& numbered) {
+      callback();
+      return numbered.id % 2 == 1;
+    };
     // clang-format off
     switch (step.call) {
       case Call::kPut: cache.put(Key(n), fresh()); break;
@@ -264,24 +315,34 @@ class Subject {
       case Call::kTryLoad: cache.try_get_or_load(Key(n), loader).IgnoreError(); break;
       case Call::kLoadOrRefresh: cache.get(Key(n)); break;
       case Call::kGetAll: cache.get_all({Key(n), Key(n + 2), Key(n + 3), Key(n + 2)}); break;
+      case Call::kCompute: case Call::kComputeNothing: cache.compute(Key(n), change); break;
+      case Call::kComputeWithTtl: cache.compute(Key(n), change, seconds(4)); break;
+      case Call::kComputeKeepingDeadline: cache.compute(Key(n), change, KeepDeadline{seconds(4)}); break;
+      case Call::kInfo: cache.info(Key(n)); break;
+      case Call::kSetTtl: cache.set_ttl(Key(n), seconds(3)); break;
+      case Call::kEmplace: cache.emplace(Key(n), fresh()); break;
+      case Call::kTake: cache.take(Key(n)); break;
+      case Call::kEraseKeysIf: cache.erase_keys_if(is_odd); break;
+      case Call::kColdest: cache.coldest(static_cast<size_t>(n)); break;
+      case Call::kPinOrLoad: cache.pin_or_load(Key(n), loader); break;
+      case Call::kHold: held_ = cache.pin(Key(n)); break;
+      case Call::kLoadAsync: case Call::kGetAsync: load_async(step); break;
       // clang-format on
-      case Call::kCompute:
-      case Call::kComputeNothing:
-        cache.compute(Key(n), [&](const V*) -> std::optional<V> {
+      case Call::kEraseMatching:
+        cache.erase(Key(n), [&](const V&) {
           callback();
-          if (step.call == Call::kComputeNothing) return std::nullopt;
-          return fresh();
+          return true;
         });
         break;
+      case Call::kRefreshDeleted:
+        cache.get(Key(n));
+        [[fallthrough]];
       case Call::kRunRefreshes:
         for (const auto& task : tasks_) task();
         tasks_.clear();
         break;
       case Call::kEraseIf:
-        cache.erase_if([&](const Key& key, const V&) {
-          callback();
-          return key.id % 2 == 1;
-        });
+        cache.erase_if([&](const Key& key, const V&) { return is_odd(key); });
     }
   }
 
@@ -291,10 +352,12 @@ class Subject {
               cache_->weight(),
               cache_->capacity(),
               cache_->stats().puts,
-              0};
+              0,
+              {}};
     for (const int count : departures_) now.departures += count;
     cache_->for_each([&](const Key& key, const V& value) {
       now.entries.emplace_back(key.id, value.id);
+      now.lives[key.id] = cache_->info(key)->expires_in.to_chrono().count();
     });
     note_stored(now);
     return now;
@@ -318,6 +381,38 @@ class Subject {
   int errors() const { return errors_; }
 
  private:
+  // One caller starts a load, and a second joins it and cancels. An error that
+  // the first is given is thrown, as a blocking call would throw it.
+  void load_async(Step step) {
+    const Key key(step.argument);
+    struct Waits {
+      ~Waits() { EXPECT_EQ(ended, begun) << "each callback must run once"; }
+      int begun = 0, ended = 0, values = 0;
+    } waits;
+    const auto done = [&waits](const absl::StatusOr<V>& result) {
+      ++waits.ended;
+      if (result.ok()) ++waits.values;
+    };
+    if (step.call == Call::kGetAsync) {
+      cache_->get_async(key, done);
+      ++waits.begun;
+    } else {
+      std::optional<Promise<V>> promise;
+      const auto start = [&](const Key&, Promise<V> given) {
+        trip(Fault::kLoader);
+        promise = std::move(given);
+      };
+      cache_->get_or_load_async(key, start, done);
+      ++waits.begun;
+      if (promise) {
+        cache_->get_or_load_async(key, start, done).cancel();
+        ++waits.begun;
+        promise->set(fresh());
+      }
+    }
+    if (waits.values == 0) throw Injected();
+  }
+
   V fresh() { return V{++last_id_}; }
   V load(const Key& /*key*/) {
     trip(Fault::kLoader);
@@ -331,13 +426,15 @@ class Subject {
   std::array<bool, 48> stored_{};
   int last_id_ = 0;
   int errors_ = 0;
+  Handle<V> held_;
   std::optional<LoadingCache<Key, V, KeyHash, KeyEq>> cache_;
 };
 
 // Whether the call copies or moves a value to its caller as its last act.
 bool hands_over_last(Call call) {
   return call == Call::kGetStale || call == Call::kLoad ||
-         call == Call::kTryLoad;
+         call == Call::kTryLoad || call == Call::kLoadAsync ||
+         call == Call::kGetAsync;
 }
 
 // These two judge the step in which the fuse blew, by the states on either side
@@ -364,7 +461,7 @@ void expect_undone(Call call, const State& before, const State& now,
     return;
   }
   if (call == Call::kLoadOrRefresh || call == Call::kRunRefreshes ||
-      call == Call::kEraseIf) {
+      call == Call::kEraseIf || call == Call::kEraseKeysIf) {
     // Some keys may be done. A failed refresh keeps the old value.
     for (const auto& [key, id] : before.entries) {
       EXPECT_TRUE(now.has(key) || !after.has(key)) << "key " << key;
@@ -396,21 +493,29 @@ void expect_one_error(Call call, bool threw, int errors) {
 
 // Returns whether there was an Nth use.
 template <class V>
-bool run_workload(Policy policy, size_t shards, std::vector<State>& states) {
-  Subject<V> subject(policy, shards);
+bool run_workload(Workload steps, Policy policy, size_t shards,
+                  std::vector<State>& states) {
+  Subject<V> subject(policy, shards, steps.data() == kEntryCalls);
   if (run_armed([&] { subject.construct(); })) return true;
   const bool records = states.empty();
   if (records) states.push_back(subject.state());
-  for (size_t i = 0; i < std::size(kWorkload); ++i) {
+  for (size_t i = 0; i < steps.size(); ++i) {
     const bool had_blown = fuse.has_blown();
-    const bool threw = run_armed([&] { subject.run(kWorkload[i]); });
+    const bool threw = run_armed([&] { subject.run(steps[i]); });
     if (records) {
       states.push_back(subject.state());
     } else if (!fuse.has_blown()) {
       subject.note_stored(states[i + 1]);
     } else if (!had_blown) {
       EXPECT_TRUE(subject.whole());
-      const Call call = kWorkload[i].call;
+      const Call call = steps[i].call;
+      if (call == Call::kRefreshDeleted) {
+        // It reports kNotFound in any case, and a second error keeps the entry.
+        const State now = subject.state();
+        EXPECT_TRUE(now.sorted() == states[i].sorted() ||
+                    now.sorted() == states[i + 1].sorted());
+        continue;
+      }
       expect_one_error(call, threw, subject.errors());
       if (fuse.fault == Fault::kListener || (!threw && subject.errors() == 0)) {
         expect_done(policy, subject.state(), states[i + 1]);
@@ -429,11 +534,12 @@ bool run_workload(Policy policy, size_t shards, std::vector<State>& states) {
 }
 
 template <class V>
-void fail_every_use(Fault fault, Policy policy, size_t shards) {
+void fail_every_use(Workload steps, Fault fault, Policy policy, size_t shards) {
   if (testing::Test::HasFailure()) return;
   std::vector<State> states;
   fuse = {};
-  run_workload<V>(policy, shards, states);
+  run_workload<V>(steps, policy, shards, states);
+  EXPECT_FALSE(states.back().has(kDeletedKey));
   int n = 1;
   for (bool more = true; more; ++n) {
     SCOPED_TRACE(testing::Message()
@@ -441,7 +547,7 @@ void fail_every_use(Fault fault, Policy policy, size_t shards) {
                  << ", use " << n);
     fuse = {fault, n};
     const size_t bytes = heap_bytes();
-    more = run_workload<V>(policy, shards, states);
+    more = run_workload<V>(steps, policy, shards, states);
     if (testing::Test::HasFailure()) return;
     ASSERT_EQ(heap_bytes(), bytes);
     ASSERT_EQ(Fragile::alive, 0);
@@ -454,10 +560,15 @@ class NthFailure
 
 TEST_P(NthFailure, LeavesTheCacheWhole) {
   const Fault fault = GetParam().first;
-  fail_every_use<Fragile>(fault, Policy::kLru, 1);
-  fail_every_use<Fragile>(fault, Policy::kAdaptive, 3);
-  fail_every_use<Plain>(fault, Policy::kLru, 3);
-  fail_every_use<Plain>(fault, Policy::kAdaptive, 1);
+  fail_every_use<Fragile>(kBasicCalls, fault, Policy::kLru, 1);
+  fail_every_use<Fragile>(kBasicCalls, fault, Policy::kAdaptive, 3);
+  fail_every_use<Plain>(kBasicCalls, fault, Policy::kLru, 3);
+  fail_every_use<Plain>(kBasicCalls, fault, Policy::kAdaptive, 1);
+}
+
+TEST_P(NthFailure, InAnEntryCallOrAnAsynchronousLoadDoesSoToo) {
+  fail_every_use<Fragile>(kEntryCalls, GetParam().first, Policy::kLru, 1);
+  fail_every_use<Plain>(kEntryCalls, GetParam().first, Policy::kLru, 3);
 }
 
 INSTANTIATE_TEST_SUITE_P(

@@ -8,12 +8,15 @@
 #ifndef SHARDCACHE_TESTS_SUPPORT_MODEL_H_
 #define SHARDCACHE_TESTS_SUPPORT_MODEL_H_
 
+#include <algorithm>
 #include <cstddef>
 #include <cstdint>
+#include <functional>
 #include <list>
 #include <map>
 #include <optional>
 #include <stdexcept>
+#include <utility>
 #include <vector>
 
 #include "absl/numeric/int128.h"
@@ -54,6 +57,7 @@ class Model {
     size_t capacity = 0;
     bool one_shard = false;
     bool exact_order = false;
+    bool keep_pinned = false;
     int64_t after_write = kForever;
     int64_t after_access = kForever;
     int64_t keep_stale = 0;
@@ -62,8 +66,12 @@ class Model {
   struct Entry {
     int key;
     Item item;
-    absl::int128 latest;  // No use takes the deadline past this.
-    absl::int128 deadline;
+    absl::int128 fixed_deadline;  // No use takes the deadline past this.
+    absl::int128 idle_deadline;   // From expire_after_access.
+
+    absl::int128 deadline() const {
+      return std::min(fixed_deadline, idle_deadline);
+    }
   };
 
   enum class Age { kLive, kStale, kDead };
@@ -76,23 +84,35 @@ class Model {
   // Newest first, with the expired ones that the cache has not yet given up.
   const std::list<Entry>& entries() const { return entries_; }
   Age age_of(const Entry& entry) const;
+  // Whether keep_pinned protects the entry from eviction.
+  bool is_pinned(const Entry& entry) const;
+  // The key's entry if it is live, or null.
+  const Entry* find_live(int key) const;
+  absl::int128 now() const { return now_; }
 
   void advance(int64_t length) { now_ += length; }
+  // The ids of the values that have handles.
+  void set_handles(std::vector<uint64_t> ids) { handles_ = std::move(ids); }
 
   // The key's item if it has that age.
   std::optional<Item> peek(int key, Age age = Age::kLive) const;
   std::optional<Item> get(int key);
   bool put(int key, const Item& item, std::optional<int64_t> ttl);
+  // The ttl that makes a put keep the deadline of the key's live entry.
+  int64_t ttl_left(int key) const;
+  bool set_ttl(int key, int64_t ttl);
   bool erase(int key);
+  size_t erase_keys_if(const std::function<bool(int)>& matches);
   void clear();
   size_t remove_expired();
   void set_capacity(size_t capacity) { rules_.capacity = capacity; }
 
-  // Loads nest. end_load() ends the innermost, with nullopt for a failure.
-  bool is_loading(int key) const;
+  // Loads are numbered from 1. load_of() returns the one that a miss of the key
+  // would join, or 0. end_load() takes nullopt for a failure.
+  size_t load_of(int key) const;
   bool has_loads() const { return !loads_.empty(); }
-  void begin_load(int key) { loads_.push_back({key, true}); }
-  void end_load(const std::optional<Item>& item);
+  size_t begin_load(int key);
+  void end_load(size_t number, const std::optional<Item>& item);
   void invalidate_loads();
 
   // Throws Mismatch unless `departures`, in their order, are what the last call
@@ -116,6 +136,8 @@ class Model {
   void follow(const Departure& departure, size_t target);
   void unlink(Position position);
   bool is_over(size_t target) const;
+  // The weight of the live entries that are pinned.
+  absl::uint128 pinned_weight() const;
   absl::int128 after(int64_t length) const;
 
   Rules rules_;
@@ -123,7 +145,9 @@ class Model {
   std::list<Entry> entries_;
   std::map<int, Position> positions_;
   absl::uint128 weight_ = 0;
-  std::vector<Load> loads_;
+  std::map<size_t, Load> loads_;
+  size_t last_load_ = 0;
+  std::vector<uint64_t> handles_;
   Stats stats_;
   // Of the call that is not yet settled: what it must report, by id, and the
   // id that it stored.

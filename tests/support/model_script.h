@@ -37,12 +37,17 @@ class Script {
     s.epoch = pick<int64_t>({0, INT64_MIN / 2, INT64_MAX / 2});
     s.rules.capacity = capacity();
     s.rules.one_shard = s.shards == 1;
-    s.rules.exact_order = s.rules.one_shard && !s.adaptive;
+    s.rules.keep_pinned = one_in(4);
+    // An entry that eviction has passed over does not get its exact place back.
+    s.rules.exact_order =
+        s.rules.one_shard && !s.adaptive && !s.rules.keep_pinned;
     if (one_in(2)) return;
     s.has_ttls = !one_in(4);
     s.has_ttl_of = one_in(2);
     if (one_in(2)) s.rules.after_write = std::max<int64_t>(0, life());
     if (one_in(2)) s.rules.after_access = std::max<int64_t>(0, life());
+    // A put that pinned entries may refuse is free to drop stale values first.
+    if (s.rules.keep_pinned) return;
     if (one_in(2)) s.rules.keep_stale = std::max<int64_t>(0, life());
   }
 
@@ -53,9 +58,10 @@ class Script {
         "variant ", s.variant, ", hash seed ", s.hash_seed, ", capacity ",
         s.rules.capacity, ", shards ", s.shards, s.adaptive ? ", adaptive" : "",
         s.listens ? ", listener" : "", s.weighs ? ", weigher" : "",
-        s.has_ttl_of ? ", ttl_of" : "", ", after write ", s.rules.after_write,
-        ", after access ", s.rules.after_access, ", stale for ",
-        s.rules.keep_stale, ", epoch ", s.epoch);
+        s.has_ttl_of ? ", ttl_of" : "",
+        s.rules.keep_pinned ? ", keep_pinned" : "", ", after write ",
+        s.rules.after_write, ", after access ", s.rules.after_access,
+        ", stale for ", s.rules.keep_stale, ", epoch ", s.epoch);
   }
 
   bool ended() const { return rest_.empty(); }
@@ -78,7 +84,7 @@ class Script {
     return static_cast<int>((high | byte()) % setup_.keys);
   }
 
-  // From 256 for each shard on, the budget lends to the shards.
+  // From 256 for each shard on, the budget grants quotas.
   size_t capacity() {
     const size_t few = byte();
     return pick<size_t>({few % 3, few % 8 + 1, few % 16 + 2, few % 32 + 4, few,
