@@ -3,6 +3,7 @@
 
 #include <chrono>
 #include <cstddef>
+#include <functional>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -71,22 +72,62 @@ class CacheSubject final : public Subject {
   bool put_if_absent(const Value& value) override {
     return cache_.put_if_absent(View(as_key(value.key)), V(value));
   }
-  void compute(Key key, Change change) override {
-    cache_.compute(as_key(key), [&](const V* current) {
+  void emplace(Key key, absl::FunctionRef<Value()> build,
+               Reader read) override {
+    if (const auto handle = cache_.emplace(as_key(key), Builder{build})) {
+      read(*handle);
+    }
+  }
+  void compute(Key number, Change change, std::optional<Duration> ttl,
+               bool keeps_deadline) override {
+    const K key = as_key(number);
+    const auto apply = [&](const V* current) {
       if (current == nullptr) return std::optional<V>(change(nullptr));
       const Value& value = *current;
       return std::optional<V>(change(&value));
-    });
+    };
+    if (keeps_deadline) {
+      cache_.compute(key, apply, KeepDeadline{ttl});
+    } else {
+      ttl ? cache_.compute(key, apply, *ttl) : cache_.compute(key, apply);
+    }
+  }
+  std::optional<EntryInfo> info(Key key) override {
+    return cache_.info(as_key(key));
+  }
+  bool set_ttl(Key key, Duration ttl) override {
+    return cache_.set_ttl(as_key(key), ttl);
   }
   bool erase(Key key) override { return cache_.erase(as_key(key)); }
+  bool erase(Key key, absl::FunctionRef<bool(const Value&)> matches) override {
+    return cache_.erase(as_key(key), matches);
+  }
+  void take(Key key, Reader read) override {
+    if (const auto handle = cache_.take(as_key(key))) read(*handle);
+  }
+
+  Ticket load_async(Key key, const std::function<void(SetPromise)>& start,
+                    Done done) override {
+    const auto deliver = [done](const absl::StatusOr<V>& result) {
+      done(value_of(result));
+    };
+    if (start == nullptr) return cache_.get_async(as_key(key), deliver);
+    const auto pass_promise = [&](const K& /*key*/, Promise<V> promise) {
+      start([own = std::move(promise)](const std::optional<Value>& value) {
+        value ? own.set(V(*value)) : own.set(absl::UnavailableError(""));
+      });
+    };
+    return cache_.get_or_load_async(as_key(key), pass_promise, deliver);
+  }
 
   std::optional<Value> load(Load how, Key number) override {
     const K key = as_key(number);
+    const auto loader = [this](const K& missing) {
+      return load_or_throw(missing);
+    };
     try {
-      if (how == Load::kGetOrLoad) {
-        return cache_.get_or_load(
-            key, [this](const K& missing) { return load_or_throw(missing); });
-      }
+      if (how == Load::kGetOrLoad) return cache_.get_or_load(key, loader);
+      if (how == Load::kPinOrLoad) return *cache_.pin_or_load(key, loader);
       return value_of(cache_.try_get(
           key, how == Load::kTryGet ? Duration::forever()
                                     : Duration(std::chrono::microseconds(1))));
@@ -116,6 +157,9 @@ class CacheSubject final : public Subject {
   void erase_if(absl::FunctionRef<bool(const Value&)> matches) override {
     cache_.erase_if([&](const K&, const V& value) { return matches(value); });
   }
+  void erase_keys_if(absl::FunctionRef<bool(Key)> matches) override {
+    cache_.erase_keys_if([&](const K& key) { return matches(key_of(key)); });
+  }
   void clear() override { cache_.clear(); }
   void remove_expired() override { cache_.remove_expired(); }
   void set_capacity(size_t capacity) override { cache_.set_capacity(capacity); }
@@ -124,10 +168,9 @@ class CacheSubject final : public Subject {
     cache_.for_each(
         [&](const K& key, const V& value) { read(key_of(key), value); });
   }
-  std::vector<Key> keys() override {
-    std::vector<Key> numbers;
-    for (const K& key : cache_.keys()) numbers.push_back(key_of(key));
-    return numbers;
+  std::vector<Key> keys() override { return numbers_of(cache_.keys()); }
+  std::vector<Key> coldest(size_t limit) override {
+    return numbers_of(cache_.coldest(limit));
   }
   size_t size() override { return cache_.size(); }
   size_t weight() override { return cache_.weight(); }
@@ -146,6 +189,11 @@ class CacheSubject final : public Subject {
   using View = std::conditional_t<kHasTextKeys, std::string_view, K>;
 
   struct LoaderFailed {};
+  struct Builder {
+    // NOLINTNEXTLINE(google-explicit-constructor): emplace converts it.
+    operator V() const { return V(build()); }
+    absl::FunctionRef<Value()> build;
+  };
 
   static K as_key(Key number) {
     if constexpr (kHasTextKeys) {
@@ -153,6 +201,13 @@ class CacheSubject final : public Subject {
     } else {
       return number;
     }
+  }
+
+  static std::vector<Key> numbers_of(const std::vector<K>& keys) {
+    std::vector<Key> numbers;
+    numbers.reserve(keys.size());
+    for (const K& key : keys) numbers.push_back(key_of(key));
+    return numbers;
   }
 
   static std::optional<Value> value_of(const absl::StatusOr<V>& result) {
@@ -166,7 +221,7 @@ class CacheSubject final : public Subject {
   }
   absl::StatusOr<V> try_load(const K& key) const {
     if (const auto value = hooks_.load(key_of(key))) return V(*value);
-    return absl::UnavailableError("the loader failed");
+    return absl::NotFoundError("the loader failed");
   }
   std::vector<std::pair<K, V>> load_all(const std::vector<K>& keys) const {
     std::vector<std::pair<K, V>> pairs;
@@ -185,6 +240,8 @@ class CacheSubject final : public Subject {
     options.policy = scenario.policy;
     options.clock = hooks_.clock;
     options.sizing_advice = scenario.sizing_advice;
+    options.keep_pinned = scenario.keep_pinned;
+    options.erase_on_not_found = scenario.erase_on_not_found;
     options.keep_stale_for = life / 2;
     options.batch_loader = [this](const std::vector<K>& keys) {
       return load_all(keys);

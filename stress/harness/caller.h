@@ -45,19 +45,32 @@ class Caller {
   void look_up(Subject::Lookup how, Key key);
   void contains(Key key);
   void put(const Value& value, std::optional<Duration> ttl);
-  void put_random(Key key);
   void put_if_absent(Key key);
+  void emplace(Key key);
   void compute(Key key);
+  void read_or_set_ttl(Key key);
+  void take(Key key);
+  void erase_matching(Key key);
+  void load_async(Key key);
+  // Ends the load of `id` if no other thread has, or with kUnknown any.
+  void end_offered_load(Id id);
   void get_or_load(Subject::Load how, Key key);
   void get_all(Key first);
   void erase_if();
+  void erase_keys_if();
   void shrink(absl::FunctionRef<void()> evict);
   void list();
   void check_size_and_stats();
 
+  // The two halves of load().
+  Value begin_load(Key key);
+  std::optional<Value> end_load(const Value& value);
+  // With expiry, sometimes a ttl that is no longer than the usual lifetime.
+  std::optional<Duration> random_ttl();
   Key random_key();
   uint32_t random_weight(bool may_be_too_heavy);
-  Value make_value(Key key, uint32_t weight, int64_t life);
+  Value make_value(Key key, uint32_t weight,
+                   std::optional<Duration> ttl = std::nullopt);
   // Checks that the value is whole and is the key's.
   Id checked_id(Key key, const Value& value);
   void record_loaded(Call& call, Key key, const std::optional<Value>& value);
@@ -70,6 +83,7 @@ class Caller {
   SharedState& shared_;
   const Scenario& scenario_;
   Subject& cache_;
+  const int number_;
   Random random_;
   Id next_id_;
   int depth_ = 0;  // How many random calls are under way, one inside another.

@@ -23,13 +23,18 @@ struct Counts {
     kOverwritesInPlace,  // Of those that callers checked.
     kCompactions,        // Shrinks that moved boxed values.
     kShardGrowths,       // Rounds whose random calls added shards.
+    kAsyncCalls,
+    kCallbacks,         // Of asynchronous calls.
+    kPromisesPassed,    // Set by a thread other than the one that was given it.
+    kNotFoundErasures,  // Counted by the listener.
     kKinds,
   };
   static constexpr const char* kNames[kKinds] = {
-      "calls",       "overlapped",   "lookups",
-      "puts",        "loads",        "failed loads",
-      "evictions",   "expirations",  "overwrites in place",
-      "compactions", "shard growths"};
+      "calls",       "overlapped",      "lookups",
+      "puts",        "loads",           "failed loads",
+      "evictions",   "expirations",     "overwrites in place",
+      "compactions", "shard growths",   "asynchronous calls",
+      "callbacks",   "promises passed", "erased as not found"};
 
   uint64_t& operator[](Kind kind) { return by_kind[kind]; }
   uint64_t operator[](Kind kind) const { return by_kind[kind]; }

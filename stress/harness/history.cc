@@ -34,15 +34,16 @@ std::string describe(const char* fault, const Op& op) {
 
 bool begins_first(const Op& a, const Op& b) { return a.begin < b.begin; }
 
-// The earliest end of a write or a clear that begins after `time`. `ops` is
-// sorted by begin.
+// The earliest end of a write, clear or erase_keys_if that begins after `time`.
+// `ops` is sorted by begin.
 Time first_superseded(const std::vector<Op>& ops, Time time) {
   Op after;
   after.begin = time;
   Time end = kNever;
   for (auto op = std::upper_bound(ops.begin(), ops.end(), after, begins_first);
        op != ops.end() && op->begin < end; ++op) {
-    if (op->kind == Op::kWrite || op->kind == Op::kClear) {
+    if (op->kind == Op::kWrite || op->kind == Op::kEraseKeysIf ||
+        op->kind == Op::kClear) {
       end = std::min(end, op->end);
     }
   }
@@ -126,9 +127,9 @@ std::string check_key(std::vector<Op>& ops, const std::vector<Op>& whole_cache,
 }  // namespace
 
 std::ostream& operator<<(std::ostream& out, const Op& op) {
-  constexpr const char* kKindNames[] = {"read",       "write",    "refusal",
-                                        "load begin", "load end", "join",
-                                        "removal",    "clear",    "erase_if"};
+  constexpr const char* kKindNames[] = {
+      "read", "write",   "refusal",       "load begin", "load end",
+      "join", "removal", "erase_keys_if", "clear",      "erase_if"};
   out << '[' << op.begin << ", " << op.end << "] " << kKindNames[op.kind];
   if (op.kind < Op::kClear) out << " of key " << op.key;
   if (op.found == kAbsent) out << ", found nothing";

@@ -32,6 +32,9 @@ struct Op {
     kLoadEnd,    // Stored `stored`, unless `load` had been invalidated.
     kJoin,       // A loading call that hit `found`, or joined its load.
     kRemoval,    // The listener reported that `found` left, with no write.
+    // The whole of an erase_keys_if that matches the key. No value or load from
+    // before it outlasts it. Each erase that it makes is also a kWrite.
+    kEraseKeysIf,
     // These two are on every key, and invalidate its load.
     kClear,
     kEraseIf,

@@ -30,6 +30,7 @@ std::optional<State> apply(const Op& op, State state, const History& history) {
   switch (op.kind) {
     case Op::kRead:
     case Op::kJoin:
+    case Op::kEraseKeysIf:
       return state;
     case Op::kWrite:
       if (history.has_listener && op.displaced != state.value) break;
@@ -104,7 +105,9 @@ class Search {
     const std::vector<size_t> ready = candidates();
     // Nothing is gained by putting off a read that fits and changes nothing.
     for (const size_t i : ready) {
-      if (ops_[i].kind != Op::kRead && ops_[i].kind != Op::kJoin) continue;
+      const Op::Kind kind = ops_[i].kind;
+      if (kind != Op::kRead && kind != Op::kJoin && kind != Op::kEraseKeysIf)
+        continue;
       const std::optional<State> after = apply(ops_[i], state_, history_);
       if (after && after->value == state_.value) return place(i, *after, true);
     }

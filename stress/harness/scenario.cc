@@ -34,6 +34,8 @@ Scenario Scenario::draw(uint64_t seed, uint32_t keys) {
   s.resizes = random.one_in(4);
   s.reads_mostly = random.one_in(4);
   s.sizing_advice = random.one_in(6);
+  s.keep_pinned = random.one_in(3);
+  s.erase_on_not_found = s.refresh != Refresh::kNone && random.one_in(2);
   return s;
 }
 
@@ -58,7 +60,9 @@ std::ostream& operator<<(std::ostream& out, const Scenario& s) {
              << (s.listens ? ", listener" : "") << (s.sweeps ? ", sweeper" : "")
              << (s.clears ? ", clears" : "") << (s.resizes ? ", resizes" : "")
              << (s.reads_mostly ? ", mostly reads" : "")
-             << (s.sizing_advice ? ", sizing advice" : "");
+             << (s.sizing_advice ? ", sizing advice" : "")
+             << (s.keep_pinned ? ", keep_pinned" : "")
+             << (s.erase_on_not_found ? ", erase_on_not_found" : "");
 }
 
 }  // namespace shardcache::stress

@@ -34,6 +34,10 @@ struct Scenario {
   bool everything_fits() const {
     return !resizes && size_t{keys} * max_weight <= capacity;
   }
+  // Whether a value that is within the first capacity may still not be stored.
+  bool may_refuse() const {
+    return resizes || (keep_pinned && !everything_fits());
+  }
   bool has_boxed_values() const {
     return build == Build::kTextBoxed || build == Build::kStdBoxed;
   }
@@ -69,6 +73,8 @@ struct Scenario {
   bool resizes = false;        // Calls set_capacity and trim_to.
   bool reads_mostly = false;   // Enough for SharedMutex to bias itself.
   bool sizing_advice = false;  // Samples for sizing advice.
+  bool keep_pinned = false;
+  bool erase_on_not_found = false;
 };
 
 std::ostream& operator<<(std::ostream& out, const Scenario& scenario);

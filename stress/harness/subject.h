@@ -13,6 +13,8 @@
 #include <vector>
 
 #include "absl/functional/function_ref.h"
+#include "shardcache/async.h"
+#include "shardcache/lifetime.h"
 #include "shardcache/options.h"
 #include "shardcache/stats.h"
 #include "stress/harness/scenario.h"
@@ -27,13 +29,17 @@ struct Hooks {
   std::function<std::chrono::steady_clock::time_point()> clock;
 };
 
+// Promise::set(), or with nullopt an error. Destroying it drops the promise.
+using SetPromise = std::function<void(const std::optional<Value>&)>;
+
 // The calls are LoadingCache's. A failed load returns nullopt.
 class Subject {
  public:
   using Reader = absl::FunctionRef<void(const Value&)>;
   using Change = absl::FunctionRef<std::optional<Value>(const Value*)>;
   enum class Lookup { kGet, kPeek, kGetStale, kVisit, kPin };
-  enum class Load { kGetOrLoad, kTryGet, kTryGetBriefly };
+  using Done = std::function<void(const std::optional<Value>&)>;
+  enum class Load { kGetOrLoad, kPinOrLoad, kTryGet, kTryGetBriefly };
 
   virtual ~Subject() = default;
 
@@ -45,20 +51,36 @@ class Subject {
   virtual bool has_at(Key key, Id id, const void* address) = 0;
   virtual bool put(const Value& value, std::optional<Duration> ttl) = 0;
   virtual bool put_if_absent(const Value& value) = 0;
-  virtual void compute(Key key, Change change) = 0;
+  // Calls `build` in the value's constructor, and `read` with the handle if
+  // that is not null.
+  virtual void emplace(Key key, absl::FunctionRef<Value()> build,
+                       Reader read) = 0;
+  virtual void compute(Key key, Change change, std::optional<Duration> ttl,
+                       bool keeps_deadline) = 0;
+  virtual std::optional<EntryInfo> info(Key key) = 0;
+  virtual bool set_ttl(Key key, Duration ttl) = 0;
   virtual bool erase(Key key) = 0;
+  virtual bool erase(Key key,
+                     absl::FunctionRef<bool(const Value&)> matches) = 0;
+  virtual void take(Key key, Reader read) = 0;
+  // get_or_load_async, or get_async if `start` is null.
+  virtual Ticket load_async(Key key,
+                            const std::function<void(SetPromise)>& start,
+                            Done done) = 0;
   virtual std::optional<Value> load(Load how, Key key) = 0;
   // Empty if it threw the exception of a load that it joined.
   virtual std::vector<std::optional<Value>> get_all(
       const std::vector<Key>& keys) = 0;
 
   virtual void erase_if(absl::FunctionRef<bool(const Value&)> matches) = 0;
+  virtual void erase_keys_if(absl::FunctionRef<bool(Key)> matches) = 0;
   virtual void clear() = 0;
   virtual void remove_expired() = 0;
   virtual void set_capacity(size_t capacity) = 0;
   virtual void trim_to(size_t weight) = 0;
   virtual void for_each(absl::FunctionRef<void(Key, const Value&)> read) = 0;
   virtual std::vector<Key> keys() = 0;
+  virtual std::vector<Key> coldest(size_t limit) = 0;
   virtual size_t size() = 0;
   virtual size_t weight() = 0;
   virtual size_t capacity() = 0;

@@ -4,6 +4,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <mutex>
+#include <optional>
 #include <sstream>
 #include <string>
 #include <utility>
@@ -14,6 +15,9 @@ namespace shardcache::stress {
 
 Workload::Workload(const Scenario& scenario, ThreadGroup& group)
     : shared_(scenario, group), cache_(make_subject(scenario, hooks())) {
+  shared_.as_caller = [this](absl::FunctionRef<void(Caller&)> f) {
+    as_caller(f);
+  };
   const std::lock_guard lock(background_mutex_);
   for (int number = 0; number < scenario.threads + 2; ++number) {
     callers_.emplace_back(shared_, *cache_, number);
@@ -39,16 +43,17 @@ Counts Workload::counts() const {
   return sum;
 }
 
-template <class F>
-auto Workload::as_caller(F f) {
+void Workload::as_caller(absl::FunctionRef<void(Caller&)> f) {
   if (Caller* caller = Caller::current()) return f(*caller);
   const std::lock_guard lock(background_mutex_);
-  return f(callers_.back());
+  f(callers_.back());
 }
 
 Hooks Workload::hooks() {
   return {[this](Key key) {
-            return as_caller([&](Caller& caller) { return caller.load(key); });
+            std::optional<Value> value;
+            as_caller([&](Caller& caller) { value = caller.load(key); });
+            return value;
           },
           [this](Key key, const Value& value, RemovalCause cause) {
             as_caller(
@@ -110,7 +115,9 @@ void Workload::check_counters() {
   shared_.expect_equal("loads", stats.loads, seen[Counts::kLoads]);
   shared_.expect_equal("failed loads", stats.load_failures,
                        seen[Counts::kFailedLoads]);
-  if (!shared_.scenario.resizes) {
+  shared_.expect_equal("callbacks", seen[Counts::kCallbacks],
+                       seen[Counts::kAsyncCalls]);
+  if (!shared_.scenario.may_refuse()) {
     shared_.expect_equal("puts", stats.puts, seen[Counts::kPuts]);
   }
   if (shared_.scenario.everything_fits()) {

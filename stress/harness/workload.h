@@ -6,6 +6,7 @@
 #include <string>
 #include <vector>
 
+#include "absl/functional/function_ref.h"
 #include "stress/harness/caller.h"
 #include "stress/harness/scenario.h"
 #include "stress/harness/subject.h"
@@ -32,8 +33,7 @@ class Workload {
  private:
   Hooks hooks();
   // Runs f(caller) for the calling thread.
-  template <class F>
-  auto as_caller(F f);
+  void as_caller(absl::FunctionRef<void(Caller&)> f);
 
   void fill();
   void make_random_calls();

@@ -121,6 +121,17 @@ TEST(HistoryTest, StaleLoadStored) {
             kNoOrder);
 }
 
+TEST(HistoryTest, EraseKeysIfMissesAValueOrALoad) {
+  const Op whole_call{Op::kEraseKeysIf, 0, 3, 6};
+  EXPECT_EQ(without_listener({put(1, 4, kA), whole_call, read(7, 8, kA)}),
+            kLegal);
+  EXPECT_EQ(without_listener({put(1, 2, kA), whole_call, read(7, 8, kA)}),
+            kStale);
+  EXPECT_EQ(without_listener({load_begin(1, 2, kA), whole_call,
+                              load_end(7, 8, kA), read(9, 10, kA)}),
+            kStale);
+}
+
 TEST(HistoryTest, LateCallerJoinsAnInvalidatedLoad) {
   EXPECT_EQ(without_listener({load_begin(1, 2, kA), erase(3, 5), join(4, 9, kA),
                               load_end(7, 8, kA)}),

@@ -44,6 +44,7 @@ class StressTest : public testing::TestWithParam<std::tuple<Build, Policy>> {
     scenario.expiry = expiry;
     scenario.refresh = Refresh::kOnPool;
     scenario.listens = scenario.sweeps = scenario.sizing_advice = true;
+    scenario.erase_on_not_found = true;
     scenario.clears = scenario.resizes = true;
     scenario.reads_mostly = false;
   }
@@ -78,12 +79,12 @@ TEST_P(StressTest, LargeCache) {
   EXPECT_GT(counts_[Counts::kEvictions], 0U);
 }
 
-// The cache starts just short of going from 1 shard to 4, or from 4 to 16.
+// The cache starts just short of going from 1 shard to 2, or from 2 to 4.
 TEST_P(StressTest, ShardsAreAdded) {
   const auto [build, policy] = GetParam();
   const bool from_one =
       (static_cast<int>(build) + static_cast<int>(policy)) % 2 == 0;
-  Scenario scenario = draw(from_one ? 2400 : 8800, 4, from_one ? 3000 : 6000);
+  Scenario scenario = draw(4 * (from_one ? 950 : 1900), 4, 3000);
   scenario.capacity = size_t{scenario.keys} * scenario.max_weight;
   scenario.shards = 0;
   scenario.grows = true;
@@ -107,6 +108,17 @@ TEST_P(StressTest, SlabsAreCompacted) {
   if (scenario.has_boxed_values()) {
     EXPECT_GT(counts_[Counts::kCompactions], 0U);
   }
+}
+
+// Handles and loads keep much of a tiny cache pinned.
+TEST_P(StressTest, PinnedEntriesAreKept) {
+  Scenario scenario = draw(6, 4, 3000);
+  scenario.capacity = size_t{2} * scenario.max_weight;
+  scenario.keep_pinned = scenario.listens = true;
+  scenario.resizes = scenario.reads_mostly = false;
+  scenario.yields_one_in = 4;
+  run(scenario);
+  EXPECT_GT(counts_[Counts::kEvictions], 0U);
 }
 
 TEST_P(StressTest, RandomOptions) {
