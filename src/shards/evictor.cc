@@ -67,9 +67,13 @@ Evictor::Evictor(const EvictionRules& rules, size_t shards, OrderKind kind)
 
 bool Evictor::fits_beside_pins(size_t weight,
                                const Node* replaced) const noexcept {
+  const Amount limit = budget_.limit();
+  const size_t freed = replaced == nullptr ? 0 : replaced->weight();
   const bool frees_pin = replaced != nullptr && replaced->is_pinned();
-  return Amount(pins_->total()) + weight <=
-         Amount(budget_.limit()) + (frees_pin ? replaced->weight() : 0);
+  // The pinned weight may still include a handle that another thread is
+  // dropping. That must not refuse a value which needs no eviction at all.
+  return Amount(pins_->total()) + weight <= limit + (frees_pin ? freed : 0) ||
+         Amount(budget_.total()) + weight <= limit + freed;
 }
 
 void Evictor::set_shards(ShardSummary& summary, OrderKind kind,

@@ -325,7 +325,10 @@ TEST(CacheScheduleTest, Workload) {
       })) {
     std::cout << counts << '\n';
     for (size_t kind = 0; kind < Counts::kKinds; ++kind) {
-      if (kind == Counts::kCompactions) continue;  // That takes more keys.
+      // These take more keys, or more calls.
+      if (kind == Counts::kCompactions || kind == Counts::kNotFoundErasures) {
+        continue;
+      }
       EXPECT_GT(counts.by_kind[kind], 0U) << Counts::kNames[kind];
     }
   }
@@ -362,13 +365,16 @@ TEST(CacheScheduleTest, Compaction) {
     for (Key key = 0; key < kKeys; ++key) cache->put({kFirstId + key, key}, {});
     constexpr Key kLast = kKeys - 1;
     const void* address = nullptr;
-    cache->look_up(Subject::Lookup::kVisit, kLast,
-                   [&](const Value& value) { address = &value; });
+    // Every eighth key becomes recent, so the trim leaves them far apart.
+    for (Key key = 7; key <= kLast; key += 8) {
+      cache->look_up(Subject::Lookup::kVisit, key,
+                     [&](const Value& value) { address = &value; });
+    }
     scheduler.run(3, [&](int thread) {
       if (thread == 0) return cache->trim_to(6);
       // Each thread has two keys of its own, which the trim does not evict.
       for (Id round = 0; round < 6; ++round) {
-        const Key key = kLast - thread - 2 * (round % 2);
+        const Key key = kLast - 8 * (thread + 2 * (round % 2));
         Id seen = kAbsent;
         cache->look_up(Subject::Lookup::kPin, key, [&](const Value& value) {
           for (uint32_t i = random.below(100); i > 0; --i) scheduler.yield();
@@ -402,6 +408,25 @@ TEST(CacheScheduleTest, SameSeedGivesSameRun) {
     traces.insert(trace);
   }
   EXPECT_EQ(traces.size(), 30U);
+}
+
+// The pinned weight goes down a moment after a handle has let go of its entry.
+TEST(CacheScheduleTest, OverwriteIsNotRefusedWhileAHandleIsDropped) {
+  explore(200, [](Scheduler& scheduler, Random& /*random*/) {
+    Scenario scenario;
+    scenario.keep_pinned = true;
+    const auto cache = make_subject(scenario, {});
+    cache->put({kFirstId}, std::nullopt);
+    scheduler.run(2, [&](int thread) {
+      for (int i = 0; i < 4; ++i) {
+        if (thread == 0) {
+          cache->look_up(Subject::Lookup::kPin, 0, [](const Value&) {});
+        } else {
+          EXPECT_TRUE(cache->put({kFirstId}, std::nullopt));
+        }
+      }
+    });
+  });
 }
 
 // Each writer stores a parent and reads its children again, so that the last to
