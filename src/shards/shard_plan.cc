@@ -28,8 +28,8 @@ constexpr double kSmallestTable = 512;
 constexpr size_t kFirstWeightedCount = 4;
 // Adding shards moves every entry while other calls wait. It happens when a
 // shard has this many, and the last time when there are kLastSmallCount. Each
-// new shard then has enough entries to make its fixed memory a small part.
-// A test build may lower the size.
+// new shard then has enough entries to make its fixed memory a small part. A
+// test build may lower the size.
 #ifndef SHARDCACHE_INTERNAL_CROWDED_SIZE
 #define SHARDCACHE_INTERNAL_CROWDED_SIZE 1024
 #endif
