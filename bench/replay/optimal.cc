@@ -103,8 +103,9 @@ size_t OptimalBound::hits(size_t capacity) const {
 
 SizedBound::SizedBound(const Trace& trace) : length_(trace.requests.size()) {
   const std::vector<uint32_t> next_use = next_uses(trace);
-  const size_t reuses = length_ - static_cast<size_t>(std::count(
-                                      next_use.begin(), next_use.end(), length_));
+  const size_t reuses =
+      length_ - static_cast<size_t>(
+                    std::count(next_use.begin(), next_use.end(), length_));
   by_hit_.reserve(reuses);
   by_byte_.reserve(reuses);
   // A hit leaves an entry's weight as it is, so a cache may hold a key at any

@@ -94,6 +94,7 @@ TEST(Separator, IsNotMisledByBlanksOrPunctuationInValues) {
         "1\ta\tx;y;z;w\n2\tb\tx\n3\ta\tx\n"}) {
     EXPECT_EQ(keys(file, {"", 2}), kAba) << file;
   }
+  EXPECT_EQ(keys(":(\ta\t:)\nx y\tb\tz\nx y\ta\tz\n", {"", 2}), kAba);
   EXPECT_EQ(keys("By key and time\nt,key\n1,a\n2,b\n3,a\n", {"key"}), kAba);
   EXPECT_THAT(messages("My title\n1 pm,a\n2 pm,b\n3 pm,a\n", {"", 2}),
               HasSubstr("error: line 1: no separator"));
@@ -284,7 +285,8 @@ TEST(SizeColumn, GivesCapacitiesInBytesAndAByteHitRatio) {
   EXPECT_THAT(curve_as_csv(curve),
               HasSubstr("\n100,lru,6,3,50.00,410,110,26.83\n"));
   EXPECT_THAT(curve_as_table(curve), HasSubstr("Byte hit ratio"));
-  for (const char* bad : {"1.000", "-5", "2kB", "1e-1", "1e99", "\"1,000\"", "9999999999999"}) {
+  for (const char* bad :
+       {"1.000", "-5", "2kB", "1e-1", "1e99", "\"1,000\"", "9999999999999"}) {
     EXPECT_THAT(messages(absl::StrCat("key,size\na,", bad), format),
                 HasSubstr("error: line 2: the size"));
   }

@@ -65,8 +65,8 @@ std::optional<TwitterLine> parse_twitter(std::string_view line) {
   const auto value_size = whole_number(last[1]);
   std::optional<Request> request = request_named(last[3]);
   const auto ttl = whole_number(last[4]);
-  if (comma == std::string_view::npos || key.empty() || !time || !key_size || !value_size ||
-      !request || !ttl || *time >= kNoDeadline ||
+  if (comma == std::string_view::npos || key.empty() || !time || !key_size ||
+      !value_size || !request || !ttl || *time >= kNoDeadline ||
       std::max(*key_size, *value_size) > kMaxSize / 2) {
     return std::nullopt;
   }

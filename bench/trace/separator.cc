@@ -89,7 +89,8 @@ std::optional<char> best_separator(const std::vector<std::string>& sample,
                        holds(outside_brackets(sample.back()), delimiter);
       continue;
     }
-    if (blanks_will_do && (uses == 0 || !fit.suits_most())) continue;
+    const bool is_punctuation = uses == 0 && delimiter != '\t';
+    if (blanks_will_do && (is_punctuation || !fit.suits_most())) continue;
     const std::tuple score(fit.wide_enough, fit.like_the_first, uses);
     if (!best || score > best_score) {
       best = delimiter;
