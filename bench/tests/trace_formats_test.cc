@@ -235,6 +235,7 @@ TEST(BinaryFiles, AreNamedAsThat) {
     EXPECT_EQ(messages(file), "error: the input is a binary file, not text");
   }
   EXPECT_THAT(messages(std::string(257, '\0') + "ustar"), HasSubstr("tar"));
+  EXPECT_EQ(keys(std::string(24, '\xFF'), {}), Keys({0}));
   EXPECT_EQ(keys("a\1x\nb\1x\na\1x\n", {}), kAba);
 }
 

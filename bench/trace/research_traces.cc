@@ -150,6 +150,7 @@ void read_twitter(LineReader& lines, TraceBuilder& trace) {
 }
 
 bool looks_like_oracle_general(std::string_view start) {
+  if (!holds(start, '\0')) return false;  // It could be text.
   bool has_a_size = false;
   for (; start.size() >= kRecordBytes; start.remove_prefix(kRecordBytes)) {
     if (!is_plausible(start)) return false;

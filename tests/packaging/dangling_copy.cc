@@ -10,9 +10,9 @@
 #include "shardcache/compat/lru11.h"
 
 // NOLINTBEGIN(bugprone-dangling-handle)
-char view_of_get(shardcache::lamerman::lru_cache<int, std::string>& cache) {
+void view_of_get(shardcache::lamerman::lru_cache<int, std::string>& cache) {
   const std::string_view view = cache.get(1);  // warns
-  return view[0];
+  std::putchar(view[0]);
 }
 
 void pointer_from_get(
@@ -21,9 +21,9 @@ void pointer_from_get(
   std::puts(text);
 }
 
-char view_of_get_ref(shardcache::lru11::Cache<int, std::string>& cache) {
+void view_of_get_ref(shardcache::lru11::Cache<int, std::string>& cache) {
   const std::string_view view = cache.getRef(1);  // warns
-  return view[0];
+  std::putchar(view[0]);
 }
 // NOLINTEND(bugprone-dangling-handle)
 
