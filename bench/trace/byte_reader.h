@@ -4,6 +4,7 @@
 #ifndef SHARDCACHE_BENCH_TRACE_BYTE_READER_H_
 #define SHARDCACHE_BENCH_TRACE_BYTE_READER_H_
 
+#include <array>
 #include <cstddef>
 #include <functional>
 #include <stdexcept>
@@ -55,14 +56,13 @@ class ByteReader {
 
  private:
   bool read_more() {
-    constexpr size_t kBufferBytes = 1 << 16;
     if (ended_) return false;
     buffer_.erase(0, position_);
     position_ = 0;
-    const size_t kept = buffer_.size();
-    buffer_.resize(kept + kBufferBytes);
-    buffer_.resize(kept + source_(&buffer_[kept], kBufferBytes));
-    ended_ = buffer_.size() == kept;
+    std::array<char, 1 << 14> piece;
+    const size_t count = source_(piece.data(), piece.size());
+    buffer_.append(piece.data(), count);
+    ended_ = count == 0;
     return !ended_;
   }
 
