@@ -29,7 +29,11 @@ constexpr size_t kFirstWeightedCount = 4;
 // Adding shards moves every entry while other calls wait. It happens when a
 // shard has this many, and the last time when there are kLastSmallCount. Each
 // new shard then has enough entries to make its fixed memory a small part.
-constexpr size_t kCrowdedSize = 1024;
+// A test build may lower the size.
+#ifndef SHARDCACHE_INTERNAL_CROWDED_SIZE
+#define SHARDCACHE_INTERNAL_CROWDED_SIZE 1024
+#endif
+constexpr size_t kCrowdedSize = SHARDCACHE_INTERNAL_CROWDED_SIZE;
 constexpr size_t kGrowthFactor = 2;
 constexpr size_t kLastSmallCount = 64;
 constexpr size_t kMaxGrownCount = 512;
