@@ -72,10 +72,12 @@ Reading read_in_pieces(std::string_view bytes, const TraceFormat& format,
 void check_any_bytes(std::string_view bytes, const TraceFormat& format,
                      size_t piece) {
   const Reading whole = read_in_pieces(bytes, format, SIZE_MAX);
-  const Reading split = read_in_pieces(bytes, format, piece);
-  require(whole.requests == split.requests && whole.sizes == split.sizes &&
-              whole.messages == split.messages,
-          "the result depends on how the bytes arrive");
+  if (piece < bytes.size()) {
+    const Reading split = read_in_pieces(bytes, format, piece);
+    require(whole.requests == split.requests && whole.sizes == split.sizes &&
+                whole.messages == split.messages,
+            "the result depends on how the bytes arrive");
+  }
   for (const std::string& message : whole.messages) {
     require(std::none_of(message.begin(), message.end(),
                          [](unsigned char c) { return c < ' '; }),
