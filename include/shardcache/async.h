@@ -17,9 +17,9 @@
 #include <utility>
 
 #include "absl/status/statusor.h"
+#include "shardcache/internal/async/promise_state.h"
 #include "shardcache/internal/loading/async_waiter.h"
 #include "shardcache/internal/loading/outcome.h"
-#include "shardcache/internal/loading/promise_state.h"
 
 namespace shardcache {
 

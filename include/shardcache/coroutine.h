@@ -26,7 +26,7 @@
 
 #include "absl/status/statusor.h"
 #include "shardcache/async.h"
-#include "shardcache/internal/loading/resumption.h"
+#include "shardcache/internal/async/resumption.h"
 
 namespace shardcache {
 

@@ -21,8 +21,8 @@
 #include "absl/types/span.h"
 #include "shardcache/async.h"
 #include "shardcache/cache.h"
-#include "shardcache/internal/loading/loading_store.h"
 #include "shardcache/internal/loading/outcome.h"
+#include "shardcache/internal/refresh/loading_store.h"
 #include "shardcache/loading_options.h"
 
 namespace shardcache {

@@ -19,9 +19,11 @@ void DeliveryQueue::run_next() noexcept {
   const std::shared_ptr<AsyncWaiter> waiter = std::move(next->self_);
   next = waiter->next_;
   --size;
+  const size_t outer_floor = std::exchange(floor, size);
   ++depth;
   waiter->deliver();
   --depth;
+  floor = outer_floor;
 }
 
 void DeliveryQueue::run_all_but(size_t rest) noexcept {

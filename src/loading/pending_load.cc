@@ -51,7 +51,7 @@ void PendingLoadBase::complete(absl::FunctionRef<void()> publish,
 std::optional<Failure> PendingLoadBase::wait(Runtime& runtime,
                                              LoadingThread& caller,
                                              Duration timeout) {
-  // A callback that this thread has yet to run may be what ends the load.
+  // A callback that the present one has queued may be what ends the load.
   while (timeout > Duration() && delivery_queue.can_run_before_sleep() &&
          !is_complete()) {
     delivery_queue.run_next();

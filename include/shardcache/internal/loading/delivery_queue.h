@@ -24,13 +24,13 @@ class AsyncWaiter;
 struct DeliveryQueue {
   // How many callbacks may be nested before the next has to wait.
   static constexpr uint32_t kMaxDepth = 16;
-  // The same for a thread that is about to sleep. It runs the queued callbacks
-  // first, and each of them may sleep too.
+  // The same for a thread that is about to sleep. It first runs the callbacks
+  // that its present one has queued, and each of them may sleep too.
   static constexpr uint32_t kMaxDepthBeforeSleep = 64;
 
   bool is_too_deep() const noexcept { return depth >= kMaxDepth; }
   bool can_run_before_sleep() const noexcept {
-    return size != 0 && depth < kMaxDepthBeforeSleep;
+    return size > floor && depth < kMaxDepthBeforeSleep;
   }
 
   // The waiter becomes the next to run.
@@ -43,6 +43,9 @@ struct DeliveryQueue {
 
   AsyncWaiter* next;
   size_t size;
+  // How many of them were queued before the present callback began. They wait
+  // for it to return, as it may hold a lock that they need.
+  size_t floor;
   uint32_t depth;  // The callbacks that are on the thread's stack.
 };
 

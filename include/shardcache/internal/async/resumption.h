@@ -1,5 +1,5 @@
-#ifndef SHARDCACHE_INTERNAL_LOADING_RESUMPTION_H_
-#define SHARDCACHE_INTERNAL_LOADING_RESUMPTION_H_
+#ifndef SHARDCACHE_INTERNAL_ASYNC_RESUMPTION_H_
+#define SHARDCACHE_INTERNAL_ASYNC_RESUMPTION_H_
 
 #include <cstdint>
 #include <exception>
@@ -61,4 +61,4 @@ class Resumption {
 
 }  // namespace shardcache::internal
 
-#endif  // SHARDCACHE_INTERNAL_LOADING_RESUMPTION_H_
+#endif  // SHARDCACHE_INTERNAL_ASYNC_RESUMPTION_H_

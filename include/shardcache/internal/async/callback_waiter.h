@@ -1,7 +1,7 @@
 // How an asynchronous caller's `done` gets its result.
 
-#ifndef SHARDCACHE_INTERNAL_LOADING_CALLBACK_WAITER_H_
-#define SHARDCACHE_INTERNAL_LOADING_CALLBACK_WAITER_H_
+#ifndef SHARDCACHE_INTERNAL_ASYNC_CALLBACK_WAITER_H_
+#define SHARDCACHE_INTERNAL_ASYNC_CALLBACK_WAITER_H_
 
 #include <exception>
 #include <memory>
@@ -163,4 +163,4 @@ SHARDCACHE_INTERNAL_INLINE inline Ticket deliver_hit(S& store,
 
 }  // namespace shardcache::internal
 
-#endif  // SHARDCACHE_INTERNAL_LOADING_CALLBACK_WAITER_H_
+#endif  // SHARDCACHE_INTERNAL_ASYNC_CALLBACK_WAITER_H_

@@ -1,7 +1,7 @@
 // Running a loader that answers through a Promise.
 
-#ifndef SHARDCACHE_INTERNAL_LOADING_ASYNC_RUN_H_
-#define SHARDCACHE_INTERNAL_LOADING_ASYNC_RUN_H_
+#ifndef SHARDCACHE_INTERNAL_ASYNC_ASYNC_RUN_H_
+#define SHARDCACHE_INTERNAL_ASYNC_ASYNC_RUN_H_
 
 #include <exception>
 #include <memory>
@@ -10,9 +10,9 @@
 
 #include "absl/functional/function_ref.h"
 #include "shardcache/async.h"
+#include "shardcache/internal/async/promise_state.h"
 #include "shardcache/internal/base/errors.h"
 #include "shardcache/internal/loading/load_run.h"
-#include "shardcache/internal/loading/promise_state.h"
 #include "shardcache/internal/loading/stopwatch.h"
 #include "shardcache/internal/sync/task_gate.h"
 
@@ -136,4 +136,4 @@ void call_start(F&& start, const K& key, Promise<V> promise) {
 
 }  // namespace shardcache::internal
 
-#endif  // SHARDCACHE_INTERNAL_LOADING_ASYNC_RUN_H_
+#endif  // SHARDCACHE_INTERNAL_ASYNC_ASYNC_RUN_H_

@@ -1,5 +1,5 @@
-#ifndef SHARDCACHE_INTERNAL_LOADING_BATCH_H_
-#define SHARDCACHE_INTERNAL_LOADING_BATCH_H_
+#ifndef SHARDCACHE_INTERNAL_REFRESH_BATCH_H_
+#define SHARDCACHE_INTERNAL_REFRESH_BATCH_H_
 
 #include <cstddef>
 #include <cstdint>
@@ -93,4 +93,4 @@ class Batch {
 
 }  // namespace shardcache::internal
 
-#endif  // SHARDCACHE_INTERNAL_LOADING_BATCH_H_
+#endif  // SHARDCACHE_INTERNAL_REFRESH_BATCH_H_

@@ -1,5 +1,5 @@
-#ifndef SHARDCACHE_INTERNAL_LOADING_REFRESHER_H_
-#define SHARDCACHE_INTERNAL_LOADING_REFRESHER_H_
+#ifndef SHARDCACHE_INTERNAL_REFRESH_REFRESHER_H_
+#define SHARDCACHE_INTERNAL_REFRESH_REFRESHER_H_
 
 #include <cstddef>
 #include <exception>
@@ -9,12 +9,12 @@
 
 #include "absl/functional/function_ref.h"
 #include "absl/types/span.h"
-#include "shardcache/internal/loading/batch.h"
 #include "shardcache/internal/loading/load.h"
-#include "shardcache/internal/loading/loaders.h"
-#include "shardcache/internal/loading/refresh_claim.h"
-#include "shardcache/internal/loading/refresh_queue.h"
 #include "shardcache/internal/loading/retry_policy.h"
+#include "shardcache/internal/refresh/batch.h"
+#include "shardcache/internal/refresh/loaders.h"
+#include "shardcache/internal/refresh/refresh_claim.h"
+#include "shardcache/internal/refresh/refresh_queue.h"
 #include "shardcache/loading_options.h"
 
 namespace shardcache::internal {
@@ -160,4 +160,4 @@ class Refresher {
 
 }  // namespace shardcache::internal
 
-#endif  // SHARDCACHE_INTERNAL_LOADING_REFRESHER_H_
+#endif  // SHARDCACHE_INTERNAL_REFRESH_REFRESHER_H_

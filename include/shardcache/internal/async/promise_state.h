@@ -1,5 +1,5 @@
-#ifndef SHARDCACHE_INTERNAL_LOADING_PROMISE_STATE_H_
-#define SHARDCACHE_INTERNAL_LOADING_PROMISE_STATE_H_
+#ifndef SHARDCACHE_INTERNAL_ASYNC_PROMISE_STATE_H_
+#define SHARDCACHE_INTERNAL_ASYNC_PROMISE_STATE_H_
 
 #include "absl/functional/function_ref.h"
 #include "shardcache/internal/loading/outcome.h"
@@ -21,4 +21,4 @@ class PromiseState {
 
 }  // namespace shardcache::internal
 
-#endif  // SHARDCACHE_INTERNAL_LOADING_PROMISE_STATE_H_
+#endif  // SHARDCACHE_INTERNAL_ASYNC_PROMISE_STATE_H_

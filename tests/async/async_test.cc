@@ -415,14 +415,21 @@ TEST_F(AsyncTest, NorDoesOneOfSetsDropsOrCancellations) {
   }
 }
 
-TEST_F(AsyncTest, ACallbackMayBlockOnALoadThatALaterOneEnds) {
+TEST_F(AsyncTest, ACallbackThatBlocksDoesNotRunTheNextInsideIt) {
+  int inside = 0;
+  int calls = 0;
   get(2, second);
-  get(1, [&](const Result&) {
-    first.callback()(cache->get_or_load(2, never_loads));
-  });
-  get(1, [&](const Result&) { promises[0].set(20); });
+  for (int i = 0; i < 3; ++i) {
+    get(1, [&](const Result&) {
+      EXPECT_EQ(++inside, 1);
+      const auto shortest = std::chrono::nanoseconds(1);
+      EXPECT_FALSE(cache->try_get_or_load(2, never_loads, shortest).ok());
+      --inside;
+      ++calls;
+    });
+  }
   promises[1].set(10);
-  EXPECT_EQ(first.value(), 20);
+  EXPECT_EQ(calls, 3);
 }
 
 TEST_F(AsyncTest, AtAnyDepthItMayBlockOnALoadThatItsOwnCallsEnd) {
@@ -438,24 +445,6 @@ TEST_F(AsyncTest, AtAnyDepthItMayBlockOnALoadThatItsOwnCallsEnd) {
   };
   next(1);
   EXPECT_EQ(reached, kDepth);
-}
-
-TEST_F(AsyncTest, ManyCallbacksThatBlockDoNotGrowTheStack) {
-  StackGauge stack;
-  int timeouts = 0;
-  get(2, second);
-  for (int i = 0; i < kLongChain; ++i) {
-    get(1, [&](const Result&) {
-      stack.note();
-      const auto shortest = std::chrono::nanoseconds(1);
-      if (!cache->try_get_or_load(2, never_loads, shortest).ok() &&
-          ++timeouts == 1) {
-        promises[0].set(20);
-      }
-    });
-  }
-  promises[1].set(10);
-  EXPECT_EQ(timeouts, 1);
 }
 
 TEST_F(AsyncTest, CallablesMayBeMoveOnlyAndATicketKeepsNeither) {

@@ -1,16 +1,16 @@
 // Cache::get_or_load_async, after its lookup has missed.
 
-#ifndef SHARDCACHE_INTERNAL_LOADING_ASYNC_LOAD_H_
-#define SHARDCACHE_INTERNAL_LOADING_ASYNC_LOAD_H_
+#ifndef SHARDCACHE_INTERNAL_ASYNC_ASYNC_LOAD_H_
+#define SHARDCACHE_INTERNAL_ASYNC_ASYNC_LOAD_H_
 
 #include <memory>
 #include <utility>
 
 #include "absl/base/attributes.h"
 #include "shardcache/async.h"
+#include "shardcache/internal/async/async_run.h"
+#include "shardcache/internal/async/callback_waiter.h"
 #include "shardcache/internal/calls/reads.h"
-#include "shardcache/internal/loading/async_run.h"
-#include "shardcache/internal/loading/callback_waiter.h"
 #include "shardcache/internal/loading/load.h"
 
 namespace shardcache::internal {
@@ -51,4 +51,4 @@ ABSL_ATTRIBUTE_NOINLINE Ticket load_async(S& store, ByValueIfScalar<Q> key,
 
 }  // namespace shardcache::internal
 
-#endif  // SHARDCACHE_INTERNAL_LOADING_ASYNC_LOAD_H_
+#endif  // SHARDCACHE_INTERNAL_ASYNC_ASYNC_LOAD_H_

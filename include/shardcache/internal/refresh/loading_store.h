@@ -1,5 +1,5 @@
-#ifndef SHARDCACHE_INTERNAL_LOADING_LOADING_STORE_H_
-#define SHARDCACHE_INTERNAL_LOADING_LOADING_STORE_H_
+#ifndef SHARDCACHE_INTERNAL_REFRESH_LOADING_STORE_H_
+#define SHARDCACHE_INTERNAL_REFRESH_LOADING_STORE_H_
 
 #include <algorithm>
 #include <cstddef>
@@ -10,15 +10,15 @@
 
 #include "absl/types/span.h"
 #include "shardcache/async.h"
+#include "shardcache/internal/async/async_load.h"
 #include "shardcache/internal/base/hints.h"
 #include "shardcache/internal/calls/reads.h"
 #include "shardcache/internal/calls/store.h"
-#include "shardcache/internal/loading/async_load.h"
-#include "shardcache/internal/loading/batch.h"
 #include "shardcache/internal/loading/load.h"
-#include "shardcache/internal/loading/loaders.h"
-#include "shardcache/internal/loading/refresher.h"
 #include "shardcache/internal/loading/retry_policy.h"
+#include "shardcache/internal/refresh/batch.h"
+#include "shardcache/internal/refresh/loaders.h"
+#include "shardcache/internal/refresh/refresher.h"
 #include "shardcache/loading_options.h"
 
 namespace shardcache::internal {
@@ -255,4 +255,4 @@ class LoadingStore : public S {
 
 }  // namespace shardcache::internal
 
-#endif  // SHARDCACHE_INTERNAL_LOADING_LOADING_STORE_H_
+#endif  // SHARDCACHE_INTERNAL_REFRESH_LOADING_STORE_H_

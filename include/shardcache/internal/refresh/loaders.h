@@ -1,5 +1,5 @@
-#ifndef SHARDCACHE_INTERNAL_LOADING_LOADERS_H_
-#define SHARDCACHE_INTERNAL_LOADING_LOADERS_H_
+#ifndef SHARDCACHE_INTERNAL_REFRESH_LOADERS_H_
+#define SHARDCACHE_INTERNAL_REFRESH_LOADERS_H_
 
 #include <functional>
 #include <memory>
@@ -7,8 +7,8 @@
 #include <utility>
 
 #include "shardcache/async.h"
+#include "shardcache/internal/async/async_run.h"
 #include "shardcache/internal/base/errors.h"
-#include "shardcache/internal/loading/async_run.h"
 #include "shardcache/internal/loading/load_run.h"
 #include "shardcache/internal/loading/outcome.h"
 #include "shardcache/loading_options.h"
@@ -68,4 +68,4 @@ struct Loaders {
 
 }  // namespace shardcache::internal
 
-#endif  // SHARDCACHE_INTERNAL_LOADING_LOADERS_H_
+#endif  // SHARDCACHE_INTERNAL_REFRESH_LOADERS_H_
