@@ -32,6 +32,12 @@ class Handle {
     if (node_ != nullptr) node_->add_reference();
   }
   Handle(Handle&& other) noexcept { swap(other); }
+  // A handle to a part of another handle's value, which it keeps alive.
+  template <class Whole>
+  Handle(Handle<Whole> whole, const V* part) noexcept
+      : value_(part),
+        node_(std::exchange(whole.node_, nullptr)),
+        release_(whole.release_) {}
   Handle& operator=(Handle other) noexcept {
     swap(other);
     return *this;
@@ -63,6 +69,8 @@ class Handle {
  private:
   template <class, class>
   friend class internal::Entry;
+  template <class>
+  friend class Handle;
   using Release = void (*)(internal::Node*) noexcept;
 
   // Adopts a reference.
