@@ -56,15 +56,17 @@ class Store {
         Duration refresh_after = Duration::forever(), double jitter = 0)
       : hash_(std::move(hash)),
         eq_(std::move(eq)),
-        shards_(options.capacity,
-                ShardPlan(options.capacity, options.shards, options.policy,
-                          options.weigher != nullptr, processor_count()),
-                options.keep_stale_for),
+        shards_(
+            {options.capacity, options.keep_stale_for,
+             !options.expire_after_access.is_forever(), options.keep_pinned},
+            ShardPlan(options.capacity, options.shards, options.policy,
+                      options.weigher != nullptr, processor_count())),
         advisor_(options.sizing_advice, options.sizing_samples,
                  shards_.evictor(), counters_, options.weigher != nullptr),
         lifetimes_({options.expire_after_write, options.expire_after_access,
                     options.keep_stale_for, refresh_after, jitter,
                     std::move(options.clock)}),
+        pins_part_(options.keep_pinned ? Pins::kBit : 0),
         weigher_(std::move(options.weigher)),
         ttl_of_(std::move(options.ttl_of)),
         key_buffers_(kStoresText<K, Eq> && (weigher_ || ttl_of_)),
@@ -132,14 +134,17 @@ class Store {
   template <class Q>
   SHARDCACHE_INTERNAL_INLINE Found find(const Segment& segment, uint64_t hash,
                                         const Q& key) {
-    Found found;
-    segment.index().find(node_hash(hash), [&](NodeId id) {
+    if constexpr (std::is_scalar_v<K>) {
+      return search(segment, hash, key);
+    } else {
+      // The table's first candidate is nearly always right. Comparing outside
+      // Abseil's loop keeps that small enough to be inlined.
+      const NodeId id = segment.index().first_candidate(node_hash(hash));
+      if (id == kNoNode) return {};
       auto& entry = static_cast<StoredEntry&>(segment.node(id));
-      if (!Keys::matches(eq_, entry, key)) return false;
-      found = {&entry, id};
-      return true;
-    });
-    return found;
+      if (ABSL_PREDICT_TRUE(Keys::matches(eq_, entry, key))) return {&entry, id};
+      return search_past(id, segment, hash, key);
+    }
   }
   template <class Q>
   SHARDCACHE_INTERNAL_INLINE LoadRecord* find_load(const Segment& segment,
@@ -179,7 +184,16 @@ class Store {
         ttl != nullptr ? *ttl
                        : lifetimes_.default_life(of_value, node_hash(hash));
     return {weight, life,
-            lifetimes_.prepare(life) | (weight == 1 ? 0 : Weight::kBit)};
+            lifetimes_.prepare(life) | pins_part_ |
+                (weight == 1 ? 0 : Weight::kBit)};
+  }
+  // The parts that will do whatever spec_for() says of a value with no ttl.
+  Layout layout_for_any_value(uint64_t hash) noexcept {
+    const Duration life =
+        lifetimes_.default_life(Duration::forever(), node_hash(hash));
+    return lifetimes_.prepare(life) | pins_part_ |
+           (weigher_ != nullptr ? Weight::kBit : 0) |
+           (ttl_of_ != nullptr ? Timer::kBit : 0);
   }
 
   // See WriteContext::frees_at_once.
@@ -188,6 +202,26 @@ class Store {
   }
 
  private:
+  template <class Q>
+  SHARDCACHE_INTERNAL_INLINE Found search(const Segment& segment, uint64_t hash,
+                                          const Q& key, NodeId skip = kNoNode) {
+    Found found;
+    segment.index().find(node_hash(hash), [&](NodeId id) {
+      auto& entry = static_cast<StoredEntry&>(segment.node(id));
+      if ((!std::is_scalar_v<K> && id == skip) || !Keys::matches(eq_, entry, key)) {
+        return false;
+      }
+      found = {&entry, id};
+      return true;
+    });
+    return found;
+  }
+  template <class Q>
+  ABSL_ATTRIBUTE_NOINLINE Found search_past(NodeId skip, const Segment& segment,
+                                            uint64_t hash, const Q& key) {
+    return search(segment, hash, key, skip);
+  }
+
   // Releases every entry without a report. Values' destructors may call the
   // cache, and what they store goes too.
   void discard_all() noexcept {
@@ -207,6 +241,7 @@ class Store {
   ShardSet<Mutex> shards_;
   SizingAdvisor advisor_;
   Lifetimes lifetimes_;
+  const Layout pins_part_;
   const decltype(Options<K, V>::weigher) weigher_;
   const decltype(Options<K, V>::ttl_of) ttl_of_;
   KeyBuffers<K> key_buffers_;
@@ -226,7 +261,7 @@ class NotifyingContext : public WriteContext {
   }
   NotifyingContext(const NotifyingContext&) = delete;
   NotifyingContext& operator=(const NotifyingContext&) = delete;
-  ~NotifyingContext() { report(); }
+  SHARDCACHE_INTERNAL_INLINE ~NotifyingContext() { report(); }
 
   SHARDCACHE_INTERNAL_INLINE void report() noexcept {
     Counters& counters = store_.counters();
