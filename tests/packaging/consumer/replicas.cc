@@ -1,4 +1,4 @@
-// Two replicas share a value through the Redis server whose URL is the argument.
+// Two replicas share a value through a Redis server. The argument is its URL.
 
 #include <chrono>
 #include <iostream>
