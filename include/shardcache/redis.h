@@ -31,10 +31,12 @@
 #include "absl/base/attributes.h"
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
+#include "shardcache/async.h"
 #include "shardcache/cache.h"
 #include "shardcache/internal/base/errors.h"
 #include "shardcache/internal/base/hints.h"
 #include "shardcache/internal/loading/outcome.h"
+#include "shardcache/internal/redis/async_get.h"
 #include "shardcache/internal/redis/keyspace.h"
 #include "shardcache/internal/redis/local_cache.h"
 
@@ -275,6 +277,24 @@ class SharedCache {
     return load_missing(key, load);
   }
 
+  // A get that blocks no thread, and shares its load with blocking gets. Where
+  // they would call their loader, it calls start(const std::string& key,
+  // Promise<V>), which begins the work and has the promise set on any thread.
+  //
+  // done(absl::StatusOr<V>) runs once: during this call on a local hit, and
+  // otherwise on the thread that ends the wait. As a rule that is the client's
+  // callback thread, as it is for `start`, so both should be quick. A blocking
+  // get that misses on that thread fails with kFailedPrecondition.
+  //
+  // The load goes on after Ticket::cancel() and after the cache is destroyed, so
+  // `start` may still be called then.
+  template <class Start, class Done>
+  Ticket get_or_load_async(std::string_view key, Start&& start, Done&& done) {
+    using Get = internal::AsyncGet<V>;
+    if (auto hit = copy_out(key)) return Get::deliver(*std::move(hit), std::forward<Done>(done));
+    return Get::begin(local_, key, std::forward<Start>(start), std::forward<Done>(done));
+  }
+
   // Removal -------------------------------------------------------------------
 
   // Call it after the database has committed. Once it has returned OK, a value
@@ -310,10 +330,7 @@ class SharedCache {
 
   template <class F>
   ABSL_ATTRIBUTE_NOINLINE absl::StatusOr<Handle> load_missing(std::string_view key, F& load) {
-    return local_->load(key, [&](const std::string& missing,
-                                 shardcache::internal::Outcome<V>& out) {
-      shardcache::internal::record(out, load(missing));
-    });
+    return local_->load(key, shardcache::internal::recording<std::string, V>(load));
   }
 
   static Handle or_raise(absl::StatusOr<Handle> loaded) {

@@ -148,6 +148,7 @@ void Connection::on_heartbeat(Tick sent, const std::vector<Reply>& replies) {
 
 // Every write that was acknowledged before `sent` has been announced by now.
 void Connection::confirm(Tick sent) {
+  ++io_.renewals;
   if (!cluster_is_down_) tracked_.extend(sent + io_.settings.max_staleness);
   if (!ready_) io_.monitor.add(Monitor::kConnections);
   ready_ = true;

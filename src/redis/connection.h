@@ -40,6 +40,7 @@ struct IoContext {
   std::shared_ptr<EventLoop> loop;
   Monitor& monitor;
   TrackingListener& tracking;
+  RenewalCount& renewals;
 };
 
 // A pipelined, tracking connection to one server. It sends heartbeats, and

@@ -28,7 +28,7 @@ Engine::Engine(Settings settings, Monitor::OnError on_error)
       process_(getpid()),
       callbacks_(std::make_shared<EventLoop>()),
       monitor_(callbacks_, std::move(on_error)),
-      io_{settings_, std::make_shared<EventLoop>(), monitor_, *this} {
+      io_{settings_, std::make_shared<EventLoop>(), monitor_, *this, renewals_} {
   std::random_device random;
   for (char& byte : last_token_) byte = static_cast<char>(random());
 }

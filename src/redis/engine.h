@@ -44,6 +44,7 @@ class Engine final : TrackingListener {
   void stop();
 
   const Settings& settings() const { return settings_; }
+  const RenewalCount& renewals() const { return renewals_; }
   Monitor& monitor() { return monitor_; }
   bool is_callback_thread() const { return callbacks_->is_current_thread(); }
 
@@ -71,6 +72,8 @@ class Engine final : TrackingListener {
   void on_deleted(const Response& response, const std::shared_ptr<Mailbox>& mailbox);
   Leases all_leases() const;
 
+  // Every hit reads this, so it shares its cache line only with constants.
+  alignas(64) RenewalCount renewals_{0};
   const Settings settings_;
   const pid_t process_;
   const std::shared_ptr<EventLoop> callbacks_;

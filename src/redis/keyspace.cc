@@ -17,6 +17,7 @@
 #include "absl/status/status.h"
 #include "shardcache/internal/expiry/coarse_clock.h"
 #include "shardcache/internal/base/errors.h"
+#include "shardcache/internal/loading/failure.h"
 #include "src/redis/engine.h"
 
 namespace shardcache::redis::internal {
@@ -130,8 +131,10 @@ Tick Keyspace::coarse_margin() const {
                     ticks(core::kCoarseMargin));
 }
 
-bool Keyspace::check_unlapsed(Tick until) {
-  if (now() < until) return true;
+const RenewalCount& Keyspace::renewals() const { return engine_->renewals(); }
+
+bool Keyspace::check_unlapsed(Tick until, uint64_t renewals) {
+  if (now() < until && engine_->renewals() == renewals) return true;
   add(kLapsedCopies);
   return false;
 }
@@ -146,6 +149,11 @@ absl::Status Keyspace::check_may_block() const {
   return absl::FailedPreconditionError(
       "a blocking load on the Redis client's callback thread could wait for "
       "itself; use get_or_load_async there");
+}
+
+void Keyspace::report(const std::exception_ptr& error) {
+  const absl::Status status = core::status_of(error);
+  engine_->monitor().report({status.code(), "cache " + rules_.name + ": a callback threw: " + std::string(status.message())});
 }
 
 absl::Status Keyspace::invalidate(std::string_view key) {

@@ -155,7 +155,6 @@ TEST_P(Values, WhatTheCodecRefusesIsAMiss) {
   EXPECT_EQ(b.get("k", "row"), "row");
 }
 
-#ifdef LATER
 TEST_P(Values, AHandleToAMoveOnlyValueOutlivesEverything) {
   Handle<Number> handle;
   {
@@ -171,7 +170,6 @@ TEST_P(Values, AHandleToAMoveOnlyValueOutlivesEverything) {
   }
   EXPECT_EQ(*handle->value, 7);
 }
-#endif
 
 TEST_P(Values, TheLocalLevelKeepsToItsCapacity) {
   Replica small(server.url(), [](auto&, auto& cache) {

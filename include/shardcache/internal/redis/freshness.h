@@ -4,6 +4,7 @@
 #define SHARDCACHE_INTERNAL_REDIS_FRESHNESS_H_
 
 #include <atomic>
+#include <cstdint>
 #include <memory>
 
 #include "shardcache/internal/base/tick.h"
@@ -25,19 +26,26 @@ class Freshness {
  public:
   explicit Freshness(Tick until) noexcept : until_(until) {}
 
-  // Read it under the lock of the copy's shard. After the unlock, the copy may
-  // be invalidated and the time moved forward for the others.
-  Tick until() const noexcept { return until_.load(std::memory_order_relaxed); }
+  Tick until() const noexcept { return until_.load(std::memory_order_acquire); }
   void set_until(Tick until) noexcept {
-    until_.store(until, std::memory_order_relaxed);
+    until_.store(until, std::memory_order_release);
   }
   void revoke() noexcept { set_until(kNoTime); }
 
  private:
-  // Relaxed: the I/O thread erases invalidated copies under their shard's lock
-  // before it moves this forward, and that lock orders both with the reader.
+  // Release pairs with a reader's acquire, which then sees the RenewalCount
+  // that came before.
   std::atomic<Tick> until_;
 };
+
+// How often a client has begun to move a Freshness forward. A renewal speaks
+// only for the copies that were still in the cache when it began, since the
+// invalidated ones have been erased by then. So a reader compares this count
+// from before it finds a copy with the count after it has read the Freshness.
+//
+// Sequentially consistent: a reader that sees an increment also sees the
+// erasures before it.
+using RenewalCount = std::atomic<uint64_t>;
 
 // What is kept beside each local value. Times are by the client's clock.
 struct Stamp {

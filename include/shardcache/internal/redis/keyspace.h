@@ -7,6 +7,7 @@
 #include <condition_variable>
 #include <cstddef>
 #include <cstdint>
+#include <exception>
 #include <functional>
 #include <memory>
 #include <mutex>
@@ -71,12 +72,17 @@ class Keyspace {
   std::function<std::chrono::steady_clock::time_point()> clock() const;
   // How far the coarse clock is taken to be behind now(), at most.
   Tick coarse_margin() const;
-  // Whether the exact time is before `until`. Counts a lapsed copy if not.
-  bool check_unlapsed(Tick until);
+  const RenewalCount& renewals() const;
+  // Whether the exact time is before `until`, with no renewal since `renewals`.
+  // Counts a lapsed copy if not.
+  bool check_unlapsed(Tick until, uint64_t renewals);
   // What is left of a local copy's life.
   Duration life_of(const Stamp& stamp) const;
   // An error on the thread that ends asynchronous loads, which must not wait.
   absl::Status check_may_block() const;
+
+  // Tells on_error of an exception from an asynchronous caller's `done`.
+  void report(const std::exception_ptr& error);
 
   absl::Status invalidate(std::string_view key);
   void erase_locally(std::string_view key);

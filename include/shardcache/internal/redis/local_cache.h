@@ -1,7 +1,7 @@
 #ifndef SHARDCACHE_INTERNAL_REDIS_LOCAL_CACHE_H_
 #define SHARDCACHE_INTERNAL_REDIS_LOCAL_CACHE_H_
 
-#include <cstddef>
+#include <cstdint>
 #include <functional>
 #include <memory>
 #include <optional>
@@ -11,7 +11,6 @@
 
 #include "absl/base/attributes.h"
 #include "absl/base/optimization.h"
-#include "absl/functional/function_ref.h"
 #include "absl/status/statusor.h"
 #include "shardcache/cache.h"
 #include "shardcache/internal/base/hints.h"
@@ -36,11 +35,12 @@ template <class V>
 class LocalCache {
  public:
   using Copies = Cache<std::string, Copy<V>>;
-  using Loader = absl::FunctionRef<void(const std::string&, core::Outcome<V>&)>;
+  using Loader = core::LoaderRef<std::string, V>;
 
   template <class Options>
   LocalCache(std::shared_ptr<Keyspace> keyspace, Options options)
       : keyspace_(std::move(keyspace)),
+        renewals_(keyspace_->renewals()),
         coarse_margin_(keyspace_->coarse_margin()),
         copies_(options_of_copies(options)),
         encode_(std::move(options.codec.encode)),
@@ -54,16 +54,16 @@ class LocalCache {
   Keyspace& keyspace() const { return *keyspace_; }
   const Copies& copies() const { return copies_; }
 
-  // Calls take(the core's entry), under the shard's lock, if there is a fresh
-  // copy. It shares the core's reading of the clock, which every copy gets
-  // because each has a finite life.
+  // Calls take(the core's entry) if there is a fresh copy. It shares the core's
+  // reading of the clock, which every copy gets because each has a finite life.
   template <class F>
   SHARDCACHE_INTERNAL_INLINE void read(std::string_view key, F&& take) {
+    const uint64_t renewals = renewals_;
     core::read<core::Lookup::kUseOrLoad>(
         core::Access::store(copies_), key, [&](auto& entry, Tick rough_now) {
           const Tick until = entry.value().stamp.freshness->until();
-          if (ABSL_PREDICT_TRUE(rough_now + coarse_margin_ < until) ||
-              keyspace_->check_unlapsed(until)) {
+          if (ABSL_PREDICT_TRUE(rough_now + coarse_margin_ < until && renewals_ == renewals) ||
+              keyspace_->check_unlapsed(until, renewals)) {
             take(entry);
           }
         });
@@ -80,24 +80,23 @@ class LocalCache {
     if (absl::Status status = keyspace_->check_may_block(); !status.ok()) return status;
     const Tick started = keyspace_->now();
     for (;;) {
-      erase_if_lapsed(key);
-      const Keyspace::Mark mark = keyspace_->mark(key);
-      auto copy = copies_.try_get_or_load(
+      const Keyspace::Mark mark = prepare_load(key);
+      auto copy = copies_.try_pin_or_load(
           key, [&](const std::string& missing) { return fetch(missing, mark, loader); });
       if (!copy.ok()) return std::move(copy).status();
       // A load that we joined may be older than an invalidation we have not heard
-      // of. The next one begins after `started`, so this repeats at most once.
-      if (started < copy->stamp.shareable_until) {
-        Copies holder(1);
-        holder.put("", *copy);
-        auto held = holder.pin("");
-        return Handle<V>(held, &held->value);
+      // of. The next one begins after `started`, so that one will do.
+      if (const Copy<V>& got = **copy; started < got.stamp.shareable_until) {
+        return Handle<V>(*std::move(copy), &got.value);
       }
       if (Handle<V> hit = pin(key)) return hit;
     }
   }
 
  private:
+  template <class>
+  friend class AsyncGet;
+
   template <class Options>
   typename Copies::Options options_of_copies(const Options& options) const {
     typename Copies::Options made;
@@ -116,13 +115,15 @@ class LocalCache {
     return made;
   }
 
-  // A plain erase would also cut off the load that another caller has begun.
-  void erase_if_lapsed(std::string_view key) {
-    bool is_lapsed = false;
-    core::read<core::Lookup::kPeek>(core::Access::store(copies_), key, [&](auto& entry, Tick) {
-      is_lapsed = entry.value().stamp.freshness->until() <= keyspace_->now();
+  // Erases the key's copy if it has lapsed. A plain erase would also cut off a
+  // load that another caller has begun.
+  Keyspace::Mark prepare_load(std::string_view key) {
+    // No load can be running beside the live copy that this erases, so it need
+    // not count as an erasure.
+    copies_.erase(key, [this](const Copy<V>& copy) {
+      return copy.stamp.freshness->until() <= keyspace_->now();
     });
-    if (is_lapsed) keyspace_->erase_locally(key);
+    return keyspace_->mark(key);
   }
 
   absl::StatusOr<Copy<V>> fetch(const std::string& key, Keyspace::Mark mark, Loader loader) {
@@ -145,6 +146,7 @@ class LocalCache {
   }
 
   const std::shared_ptr<Keyspace> keyspace_;
+  const RenewalCount& renewals_;
   const Tick coarse_margin_;
   Copies copies_;
   const std::function<std::string(const V&)> encode_;
