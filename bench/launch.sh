@@ -1,5 +1,5 @@
 # shellcheck shell=bash
-# Shared by tools/bench, tools/demo and tools/replay. Source it.
+# Shared by the commands in tools/ that run a program of bench/. Source it.
 
 # shellcheck source=tools/lib.sh
 source "$(dirname "${BASH_SOURCE[0]}")/../tools/lib.sh"
@@ -8,10 +8,12 @@ source "$(dirname "${BASH_SOURCE[0]}")/../tools/lib.sh"
 packages=()
 
 # launch NAME ARGUMENT...: builds //bench:NAME optimised, and runs it in the
-# caller's directory and on the caller's standard input.
+# caller's directory and on the caller's standard input. The NAME
+# FOLDER/PROGRAM stands for //bench/FOLDER:PROGRAM.
 launch() {
-  local name=$1 argument log bin
+  local name=$1 target=//bench:$1 argument log bin
   shift
+  [[ $name != */* ]] || target=//bench/${name/\//:}
   # The help is read from the source, so that asking for it installs nothing.
   for argument in "$@"; do
     if [[ $argument == -h || $argument == --help ]]; then
@@ -21,9 +23,10 @@ launch() {
   done
   need_bazel ${packages[@]+"${packages[@]}"} </dev/null
   [[ $name != suite ]] || need_rocksdb </dev/null
+  [[ $name != redis/* ]] || need_redis </dev/null
   if [[ -t 2 ]]; then
-    run_bazel build -c opt --show_result=0 "//bench:$name" </dev/null >&2
-  elif ! log=$(run_bazel build -c opt "//bench:$name" </dev/null 2>&1); then
+    run_bazel build -c opt --show_result=0 "$target" </dev/null >&2
+  elif ! log=$(run_bazel build -c opt "$target" </dev/null 2>&1); then
     say "$log"
     die "the build failed"
   fi

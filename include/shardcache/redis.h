@@ -59,8 +59,8 @@ struct TlsOptions {
 // Only `url` is required. Client's constructor throws std::invalid_argument,
 // naming the field, for one that is wrong.
 struct ClientOptions {
-  // redis://[user:password@]host[:port][/db], or rediss:// for TLS. The user and
-  // password are percent-decoded. For a cluster, give any of its nodes.
+  // redis://[user:password@]host[:port][/db], or rediss:// for TLS. The user
+  // and password are percent-decoded. For a cluster, give any of its nodes.
   std::string url = {};
 
   // How long after an invalidation another replica may still return the old
@@ -74,8 +74,9 @@ struct ClientOptions {
   TlsOptions tls = {};
 
   // Hears of the trouble that gets hide: failed connections, timeouts, refused
-  // commands and bad stored values. It runs on the client's callback thread, and
-  // gets the same message at most once a second. No message holds a credential.
+  // commands and bad stored values. It runs on the client's callback thread,
+  // and gets the same message at most once a second. No message holds a
+  // credential.
   std::function<void(const absl::Status&)> on_error = nullptr;
 
   // The time, for staleness and local expiry; it must not go back. Unset:
@@ -154,9 +155,10 @@ struct Codec<std::string> {
   }
 };
 
-// What a SharedCache has done since it was constructed. Of the inherited fields,
-// `hits`, `misses`, `evictions` and `expirations` are the local level's, and
-// `loads` and `load_failures` count calls of the loader.
+// What a SharedCache has done since it was constructed. Of the inherited
+// fields, `hits`, `misses`, `evictions` and `expirations` are the local
+// level's, and `loads`, `load_failures` and `load_nanoseconds` are about calls
+// of the loader.
 struct Stats : shardcache::Stats {
   // Local misses that Redis answered. Callers that miss together count once.
   uint64_t redis_hits = 0;
@@ -172,6 +174,13 @@ struct Stats : shardcache::Stats {
   uint64_t invalidations = 0;
   uint64_t invalidation_failures = 0;
 };
+
+// As for shardcache::Stats, with the fields above.
+Stats operator-(Stats later, const Stats& earlier) noexcept;
+bool operator==(const Stats& a, const Stats& b) noexcept;
+inline bool operator!=(const Stats& a, const Stats& b) noexcept {
+  return !(a == b);
+}
 
 namespace internal {
 Stats stats_of(Keyspace& keyspace, const shardcache::Stats& local);
@@ -218,20 +227,23 @@ class SharedCache {
 
     struct {
       std::function<std::string(const V&)> encode = Codec<V>::encode;
-      std::function<absl::StatusOr<V>(std::string_view)> decode = Codec<V>::decode;
+      std::function<absl::StatusOr<V>(std::string_view)> decode =
+          Codec<V>::decode;
     } codec = {};
   };
 
   SharedCache(Client& client, Options options) {
     if (!options.codec.encode || !options.codec.decode) {
       shardcache::internal::reject_option(
-          "codec", "set, or shardcache::redis::Codec specialised for the value's type");
+          "codec",
+          "set, or shardcache::redis::Codec specialised for the value's type");
     }
     auto keyspace = std::make_shared<internal::Keyspace>(
-        client.engine_,
-        internal::Keyspace::Rules{options.name, options.ttl, options.lease,
-                                  options.max_load_time, options.max_value_size});
-    local_ = std::make_shared<internal::LocalCache<V>>(std::move(keyspace), std::move(options));
+        client.engine_, internal::Keyspace::Rules{
+                            options.name, options.ttl, options.lease,
+                            options.max_load_time, options.max_value_size});
+    local_ = std::make_shared<internal::LocalCache<V>>(std::move(keyspace),
+                                                       std::move(options));
   }
 
   // A cache that was moved from can only be assigned to or destroyed.
@@ -244,10 +256,12 @@ class SharedCache {
   // Loading -------------------------------------------------------------------
 
   // A copy of the value. If no level has it, one caller among all the replicas
-  // calls load(const std::string& key), which returns a V or an absl::StatusOr<V>.
+  // calls load(const std::string& key), which returns a V or an
+  // absl::StatusOr<V>.
   //
-  // A failure is not stored. It reaches the callers that waited in this process,
-  // as what the loader threw or as a LoadError, and another replica loads for itself.
+  // A failure is not stored. It reaches the callers that waited in this
+  // process, as what the loader threw or as a LoadError, and another replica
+  // loads for itself.
   template <class F>
   SHARDCACHE_INTERNAL_INLINE V get_or_load(std::string_view key, F&& load) {
     if (auto hit = copy_out(key)) return *std::move(hit);
@@ -257,9 +271,11 @@ class SharedCache {
   // Returns a status where get_or_load throws LoadError; what a loader throws
   // still propagates.
   template <class F>
-  SHARDCACHE_INTERNAL_INLINE absl::StatusOr<V> try_get_or_load(std::string_view key, F&& load) {
+  SHARDCACHE_INTERNAL_INLINE absl::StatusOr<V> try_get_or_load(
+      std::string_view key, F&& load) {
     using shardcache::internal::kAsValue;
-    if (auto hit = copy_out(key)) return absl::StatusOr<V>(kAsValue, *std::move(hit));
+    if (auto hit = copy_out(key))
+      return absl::StatusOr<V>(kAsValue, *std::move(hit));
     absl::StatusOr<Handle> loaded = load_missing(key, load);
     if (!loaded.ok()) return std::move(loaded).status();
     return absl::StatusOr<V>(kAsValue, **loaded);
@@ -286,13 +302,15 @@ class SharedCache {
   // callback thread, as it is for `start`, so both should be quick. A blocking
   // get that misses on that thread fails with kFailedPrecondition.
   //
-  // The load goes on after Ticket::cancel() and after the cache is destroyed, so
-  // `start` may still be called then.
+  // The load goes on after Ticket::cancel() and after the cache is destroyed,
+  // so `start` may still be called then.
   template <class Start, class Done>
   Ticket get_or_load_async(std::string_view key, Start&& start, Done&& done) {
     using Get = internal::AsyncGet<V>;
-    if (auto hit = copy_out(key)) return Get::deliver(*std::move(hit), std::forward<Done>(done));
-    return Get::begin(local_, key, std::forward<Start>(start), std::forward<Done>(done));
+    if (auto hit = copy_out(key))
+      return Get::deliver(*std::move(hit), std::forward<Done>(done));
+    return Get::begin(local_, key, std::forward<Start>(start),
+                      std::forward<Done>(done));
   }
 
   // Removal -------------------------------------------------------------------
@@ -321,16 +339,20 @@ class SharedCache {
 
  private:
   SHARDCACHE_INTERNAL_INLINE std::optional<V> copy_out(std::string_view key) {
-    static_assert(std::is_copy_constructible_v<V>,
-                  "this shardcache call needs a copyable value: use pin_or_load()");
+    static_assert(
+        std::is_copy_constructible_v<V>,
+        "this shardcache call needs a copyable value: use pin_or_load()");
     std::optional<V> found;
-    local_->read(key, [&](const auto& entry) { found.emplace(entry.value().value); });
+    local_->read(
+        key, [&](const auto& entry) { found.emplace(entry.value().value); });
     return found;
   }
 
   template <class F>
-  ABSL_ATTRIBUTE_NOINLINE absl::StatusOr<Handle> load_missing(std::string_view key, F& load) {
-    return local_->load(key, shardcache::internal::recording<std::string, V>(load));
+  ABSL_ATTRIBUTE_NOINLINE absl::StatusOr<Handle> load_missing(
+      std::string_view key, F& load) {
+    return local_->load(key,
+                        shardcache::internal::recording<std::string, V>(load));
   }
 
   static Handle or_raise(absl::StatusOr<Handle> loaded) {
@@ -342,14 +364,16 @@ class SharedCache {
   std::shared_ptr<internal::LocalCache<V>> local_;
 };
 
-// The figures that only this layer has, in Prometheus's text format. Append them
-// to the page of shardcache::to_prometheus(), whose metrics_of() takes a
+// The figures that only this layer has, in Prometheus's text format. Append
+// them to the page of shardcache::to_prometheus(), whose metrics_of() takes a
 // SharedCache too. Throws std::invalid_argument if two names are the same.
 //
 //   page += shardcache::redis::to_prometheus(
-//       client, {{users.name(), users.stats()}, {pages.name(), pages.stats()}});
-std::string to_prometheus(const Client& client,
-                          const std::vector<std::pair<std::string, Stats>>& caches);
+//       client, {{users.name(), users.stats()}, {pages.name(),
+//       pages.stats()}});
+std::string to_prometheus(
+    const Client& client,
+    const std::vector<std::pair<std::string, Stats>>& caches);
 
 }  // namespace shardcache::redis
 

@@ -21,25 +21,29 @@ constexpr Tick kLongestBackOff = 2 * kSecond;
 // A connection that breaks after this long is made again at once.
 constexpr Tick kLasting = kSecond;
 
-SlotSet slots_owned_by(const Endpoint& node, const std::vector<SlotRange>& ranges) {
+SlotSet slots_owned_by(const Endpoint& node,
+                       const std::vector<SlotRange>& ranges) {
   SlotSet owned;
   for (const SlotRange& range : ranges) {
     if (!(range.primary == node)) continue;
-    owned |= ~SlotSet() >> (kSlotCount - 1 - range.last + range.first) << range.first;
+    owned |= ~SlotSet() >> (kSlotCount - 1 - range.last + range.first)
+                               << range.first;
   }
   return owned;
 }
 
 }  // namespace
 
-Connection::Connection(const IoContext& io, Endpoint endpoint, Listener& listener)
+Connection::Connection(const IoContext& io, Endpoint endpoint,
+                       Listener& listener)
     : io_(io),
       endpoint_(std::move(endpoint)),
       listener_(listener),
       resolver_(io.loop, endpoint_,
                 [this](const Error& error, const std::vector<Address>& found) {
-                  // An answer that comes too late finds a retry planned.
-                  if (retry_at_ != kNoTime) return;
+                  // A slow answer may find a retry planned.
+                  retry_timer_.cancel();
+                  retry_at_ = kNoTime;
                   addresses_.assign(found.rbegin(), found.rend());
                   connect(error);
                 }),
@@ -61,7 +65,8 @@ bool Connection::is_overdue() const {
 }
 
 Error Connection::named(const Error& error) const {
-  return {error.code, "Redis at " + endpoint_.to_string() + ": " + error.message};
+  return {error.code,
+          "Redis at " + endpoint_.to_string() + ": " + error.message};
 }
 
 void Connection::send(const std::vector<std::string>& commands, Done done) {
@@ -96,7 +101,8 @@ void Connection::connect(const Error& previous_error) {
   Error error = previous_error;
   while (!addresses_.empty()) {
     const auto& tls = io_.settings.tls;
-    stream_.emplace(tls ? std::make_unique<TlsSession>(*tls, endpoint_.host) : nullptr);
+    stream_.emplace(tls ? std::make_unique<TlsSession>(*tls, endpoint_.host)
+                        : nullptr);
     error = stream_->open(addresses_.back());
     addresses_.pop_back();
     if (error) continue;
@@ -134,7 +140,8 @@ void Connection::send_heartbeat() {
 }
 
 void Connection::on_heartbeat(Tick sent, const std::vector<Reply>& replies) {
-  if (const Error error = check_heartbeat(replies, in_cluster_)) return fail(error);
+  if (const Error error = check_heartbeat(replies, in_cluster_))
+    return fail(error);
   if (in_cluster_) {
     // A node may lose a slot without announcing its keys.
     const auto ranges = parse_slots(slots_reply(replies), endpoint_);
@@ -177,7 +184,8 @@ void Connection::on_socket(int events) {
 
 void Connection::on_reply(Reply reply) {
   if (reply.type == Reply::Type::kPush) return on_push(reply);
-  if (pending_.empty()) return fail(unavailable("it sent a reply to no command"));
+  if (pending_.empty())
+    return fail(unavailable("it sent a reply to no command"));
   if (reply.is_error("READONLY")) return fail(error_of(reply));
   Pending& first = pending_.front();
   first.replies.push_back(std::move(reply));
@@ -195,7 +203,8 @@ void Connection::on_push(const Reply& push) {
   if (push.at(0).text != "invalidate") return;
   // A null stands for every key, after a flush.
   if (push.at(1).type != Reply::Type::kList) return stop_tracking(~SlotSet());
-  for (const Reply& key : push.at(1).elements) io_.tracking.on_invalidated(key.text);
+  for (const Reply& key : push.at(1).elements)
+    io_.tracking.on_invalidated(key.text);
 }
 
 void Connection::check_silence() {
@@ -205,7 +214,8 @@ void Connection::check_silence() {
   silence_timer_.set(due, [this, due, limit] {
     if (owed_since_ > due - limit) return check_silence();
     const std::string wait = std::to_string(limit / kMillisecond) + " ms";
-    if (!stream_) return fail(unavailable("the host name was not resolved in " + wait));
+    if (!stream_)
+      return fail(unavailable("the host name was not resolved in " + wait));
     const Error error = unavailable("no answer for " + wait);
     if (!stream_->has_connected()) return connect(error);
     error_ = named(error);

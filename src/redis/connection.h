@@ -55,7 +55,8 @@ class Connection {
     // is_ready(), error() or is_serving() may have changed.
     virtual void on_state_changed(Connection& connection) = 0;
     // What a cluster's node believes, at each heartbeat.
-    virtual void on_slots(Connection& source, const std::vector<SlotRange>& ranges) = 0;
+    virtual void on_slots(Connection& source,
+                          const std::vector<SlotRange>& ranges) = 0;
 
    protected:
     ~Listener() = default;
@@ -77,7 +78,9 @@ class Connection {
   // Why it is not ready. No error while a prompt connection can be expected.
   const Error& error() const { return error_; }
   // Whether an attempt has failed and nobody has asked for the next to be soon.
-  bool is_backing_off() const { return retry_at_ != kNoTime && !is_wanted_soon_; }
+  bool is_backing_off() const {
+    return retry_at_ != kNoTime && !is_wanted_soon_;
+  }
   // Whether the server has owed an answer for longer than the timeout.
   bool is_overdue() const;
   // `error` with the server's name in front.

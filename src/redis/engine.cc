@@ -18,7 +18,8 @@
 namespace shardcache::redis::internal {
 
 void check_length(const char* field, Duration length) {
-  if (length < std::chrono::milliseconds(1) || length > std::chrono::hours(24 * 3653)) {
+  if (length < std::chrono::milliseconds(1) ||
+      length > std::chrono::hours(24 * 3653)) {
     core::reject_option(field, "from 1 ms to 10 years");
   }
 }
@@ -28,7 +29,8 @@ Engine::Engine(Settings settings, Monitor::OnError on_error)
       process_(getpid()),
       callbacks_(std::make_shared<EventLoop>()),
       monitor_(callbacks_, std::move(on_error)),
-      io_{settings_, std::make_shared<EventLoop>(), monitor_, *this, renewals_} {
+      io_{settings_, std::make_shared<EventLoop>(), monitor_, *this,
+          renewals_} {
   std::random_device random;
   for (char& byte : last_token_) byte = static_cast<char>(random());
 }
@@ -44,9 +46,9 @@ void Engine::start() {
   }
 }
 
+bool Engine::is_in_forked_child() const { return getpid() != process_; }
+
 void Engine::stop() {
-  // The child of a fork has no threads to wait for.
-  if (getpid() != process_) return;
   post([this] {
     for (const auto& lease : all_leases()) lease->abandon();
     router_->shut_down();
@@ -57,7 +59,8 @@ void Engine::stop() {
 }
 
 std::shared_ptr<Mailbox> Engine::ask(Step step, Mailbox::Receiver receiver) {
-  auto mailbox = std::make_shared<Mailbox>(real_now() + settings_.stall_limit());
+  auto mailbox =
+      std::make_shared<Mailbox>(real_now() + settings_.stall_limit());
   if (receiver) mailbox->forward(callbacks_, std::move(receiver));
   if (!io_.loop->post([take = std::move(step), mailbox] { take(mailbox); })) {
     mailbox->deliver(Answer::failed(client_destroyed()));
@@ -71,22 +74,28 @@ Error Engine::delete_key(const std::string& redis_key) {
     router_->send({slot_of(redis_key),
                    Request::Kind::kPersistent,
                    {format_command({"DEL", redis_key})},
-                   [this, mailbox](const Response& response) { on_deleted(response, mailbox); }});
+                   [this, mailbox](const Response& response) {
+                     on_deleted(response, mailbox);
+                   }});
   };
   return ask(step)->wait().error;
 }
 
-// The server announces our own DEL right behind its reply. Answering through the
-// loop lets that be handled first, or it would cut off the caller's next load.
-void Engine::on_deleted(const Response& response, const std::shared_ptr<Mailbox>& mailbox) {
+// The server announces our own DEL right behind its reply. Answering through
+// the loop lets that be handled first, or it would cut off the caller's next
+// load.
+void Engine::on_deleted(const Response& response,
+                        const std::shared_ptr<Mailbox>& mailbox) {
   Answer answer;
-  answer.error = response.error ? response.error : error_of(response.replies[0]);
+  answer.error =
+      response.error ? response.error : error_of(response.replies[0]);
   if (!answer.error) answer.kind = Answer::Kind::kDone;
   const auto deliver = [mailbox, answer] { mailbox->deliver(answer); };
   if (!io_.loop->post(deliver)) deliver();
 }
 
-// Counts up from a random start, which sets this client's apart from all others.
+// Counts up from a random start, which sets this client's apart from all
+// others.
 Token Engine::new_token() {
   for (char& byte : last_token_) {
     byte = static_cast<char>(static_cast<unsigned char>(byte) + 1);
@@ -95,7 +104,8 @@ Token Engine::new_token() {
   return last_token_;
 }
 
-void Engine::add_lease(const std::string& redis_key, std::shared_ptr<Lease> lease) {
+void Engine::add_lease(const std::string& redis_key,
+                       std::shared_ptr<Lease> lease) {
   leases_.emplace(redis_key, std::move(lease));
 }
 
@@ -113,13 +123,14 @@ void Engine::on_invalidated(std::string_view key) {
     leases.push_back(it->second);
   }
   for (const auto& lease : leases) lease->wake();
-  Keyspace::for_each_holder(key, [&](Keyspace& holder, std::string_view own_key) {
-    if (&holder.engine() != this) return;
-    for (const auto& lease : leases) {
-      if (lease->will_read_again_for(holder)) return;
-    }
-    holder.erase_locally(own_key);
-  });
+  Keyspace::for_each_holder(key,
+                            [&](Keyspace& holder, std::string_view own_key) {
+                              if (&holder.engine() != this) return;
+                              for (const auto& lease : leases) {
+                                if (lease->will_read_again_for(holder)) return;
+                              }
+                              holder.erase_locally(own_key);
+                            });
 }
 
 void Engine::on_tracking_lost() {

@@ -27,8 +27,8 @@ class Lease;
 // The inside of a Client. Its caches share it, so it may outlive its threads;
 // every request then fails.
 //
-// The I/O thread owns the connections and the leases. The only user code that it
-// runs is the clock and the destructors of invalidated values. The callback
+// The I/O thread owns the connections and the leases. The only user code that
+// it runs is the clock and the destructors of invalidated values. The callback
 // thread runs on_error and the steps of asynchronous loads.
 class Engine final : TrackingListener {
  public:
@@ -42,6 +42,7 @@ class Engine final : TrackingListener {
   void start();
   // Fails what is in progress, and ends both threads.
   void stop();
+  bool is_in_forked_child() const;
 
   const Settings& settings() const { return settings_; }
   const RenewalCount& renewals() const { return renewals_; }
@@ -69,7 +70,8 @@ class Engine final : TrackingListener {
 
   void on_invalidated(std::string_view key) override;
   void on_tracking_lost() override;
-  void on_deleted(const Response& response, const std::shared_ptr<Mailbox>& mailbox);
+  void on_deleted(const Response& response,
+                  const std::shared_ptr<Mailbox>& mailbox);
   Leases all_leases() const;
 
   // Every hit reads this, so it shares its cache line only with constants.

@@ -36,8 +36,8 @@ class EventLoop : public std::enable_shared_from_this<EventLoop> {
   // Starts the thread, which holds a reference until stop().
   void start();
 
-  // These three are for any thread. Tasks run in the order posted. After stop(),
-  // post() returns false and leaves the task with the caller.
+  // These three are for any thread. Tasks run in the order posted. After
+  // stop(), post() returns false and leaves the task with the caller.
   bool post(Task&& task);
   // Runs the tasks already posted and ends the thread. Waits for that, unless
   // it is called on that thread.

@@ -31,29 +31,35 @@ bool is_refusal(const Error& error) {
 
 }  // namespace
 
-Fetch::Fetch(std::shared_ptr<Keyspace> keyspace, std::string key, Keyspace::Mark mark)
+Fetch::Fetch(std::shared_ptr<Keyspace> keyspace, std::string key,
+             Keyspace::Mark mark)
     : keyspace_(std::move(keyspace)),
       key_(std::move(key)),
       lease_(std::make_shared<Lease>(keyspace_, key_, mark)) {}
 
 Fetch::~Fetch() {
-  if (is_loading_) keyspace_->add(Keyspace::kLoadFailures);
+  if (loading_since_) {
+    count_load();
+    keyspace_->add(Keyspace::kLoadFailures);
+  }
   // Without the memory to give it back, the lease runs out.
   if (!granted_.empty()) core::capture([this] { abandon(); });
 }
 
 bool Fetch::find(const Decode& decode) {
   Next next = Next::kReplace;
-  while (next == Next::kReplace) next = on_claim(claim(nullptr)->wait(), decode);
+  while (next == Next::kReplace)
+    next = on_claim(claim(nullptr)->wait(), decode);
   return next == Next::kReturn;
 }
 
 void Fetch::find(Decode decode, std::function<void(bool)> then) {
-  claim([this, read = std::move(decode), go_on = std::move(then)](Answer answer) {
-    const Next next = on_claim(std::move(answer), read);
-    if (next == Next::kReplace) return find(read, go_on);
-    go_on(next == Next::kReturn);
-  });
+  claim(
+      [this, read = std::move(decode), go_on = std::move(then)](Answer answer) {
+        const Next next = on_claim(std::move(answer), read);
+        if (next == Next::kReplace) return find(read, go_on);
+        go_on(next == Next::kReturn);
+      });
 }
 
 void Fetch::fill(Encode encode) {
@@ -65,15 +71,17 @@ void Fetch::fill(Encode encode) {
 void Fetch::fill(Encode encode, std::function<void()> then) {
   auto stored = end_load(encode);
   if (!stored) return then();
-  send_fill(*std::move(stored), [this, go_on = std::move(then)](const Answer& answer) {
-    on_fill(answer);
-    go_on();
-  });
+  send_fill(*std::move(stored),
+            [this, go_on = std::move(then)](const Answer& answer) {
+              on_fill(answer);
+              go_on();
+            });
 }
 
 std::shared_ptr<Mailbox> Fetch::claim(Receiver receiver) {
   return keyspace_->engine().ask(
-      [lease = lease_, bad = bad_header_](const std::shared_ptr<Mailbox>& mailbox) {
+      [lease = lease_,
+       bad = bad_header_](const std::shared_ptr<Mailbox>& mailbox) {
         lease->claim(mailbox, bad ? &*bad : nullptr);
       },
       std::move(receiver));
@@ -100,7 +108,8 @@ Fetch::Next Fetch::on_found(const Answer& answer, const Decode& decode) {
     return start_load(true);
   }
   if (answer.stored.size() > kHeaderSize + rules.max_value_size) {
-    report(absl::StatusCode::kOutOfRange, "the stored value is over max_value_size");
+    report(absl::StatusCode::kOutOfRange,
+           "the stored value is over max_value_size");
     return start_load(true);
   }
   absl::Status decoded = absl::DataLossError("the stored value is corrupt");
@@ -109,25 +118,27 @@ Fetch::Next Fetch::on_found(const Answer& answer, const Decode& decode) {
     decoded = absl::DataLossError("it threw an exception");
   }
   if (!decoded.ok()) {
-    report(absl::StatusCode::kDataLoss,
-           (kind == Stored::kValue ? "the codec refused the stored value: " : "") +
-               std::string(decoded.message()));
+    report(
+        absl::StatusCode::kDataLoss,
+        (kind == Stored::kValue ? "the codec refused the stored value: " : "") +
+            std::string(decoded.message()));
     if (bad_header_) return start_load(true);
     bad_header_ = header_of(answer.stored);
     return Next::kReplace;
   }
   keyspace_->add(Keyspace::kRedisHits);
-  // PTTL says -1 for a key that never expires, and -2 for one that was not there.
+  // PTTL says -1 for a key that never expires, and -2 for one that was not
+  // there.
   const int64_t most = ticks(rules.ttl) / kMillisecond;
-  const int64_t left = answer.milliseconds_left == -1 ? most : answer.milliseconds_left;
+  const int64_t left =
+      answer.milliseconds_left == -1 ? most : answer.milliseconds_left;
   stamp_from(answer, std::clamp<int64_t>(left, 0, most) * kMillisecond);
   return Next::kReturn;
 }
 
 // Stamps the value for the case that it never reaches Redis.
 Fetch::Next Fetch::start_load(bool may_keep) {
-  is_loading_ = true;
-  keyspace_->add(Keyspace::kLoads);
+  loading_since_ = real_now();
   if (granted_.empty()) keyspace_->add(Keyspace::kUnleasedLoads);
   stamp_untracked(keyspace_->now(), ticks(keyspace_->rules().ttl));
   if (!may_keep) stamp_.expires = kNoTime;
@@ -137,7 +148,7 @@ Fetch::Next Fetch::start_load(bool may_keep) {
 // Returns what is to be stored, if anything.
 std::optional<std::string> Fetch::end_load(Encode encode) {
   const std::string payload = granted_.empty() ? "" : encode();
-  is_loading_ = false;
+  count_load();
   if (granted_.empty()) return std::nullopt;
   if (payload.size() <= keyspace_->rules().max_value_size) {
     return format_value(granted_, payload);
@@ -149,9 +160,18 @@ std::optional<std::string> Fetch::end_load(Encode encode) {
   return std::nullopt;
 }
 
-std::shared_ptr<Mailbox> Fetch::send_fill(std::string stored, Receiver receiver) {
+void Fetch::count_load() {
+  keyspace_->add(Keyspace::kLoads);
+  keyspace_->add(Keyspace::kLoadNanoseconds,
+                 static_cast<uint64_t>(real_now() - *loading_since_));
+  loading_since_.reset();
+}
+
+std::shared_ptr<Mailbox> Fetch::send_fill(std::string stored,
+                                          Receiver receiver) {
   return keyspace_->engine().ask(
-      [lease = lease_, value = std::move(stored)](const std::shared_ptr<Mailbox>& mailbox) {
+      [lease = lease_,
+       value = std::move(stored)](const std::shared_ptr<Mailbox>& mailbox) {
         lease->fill(mailbox, value);
       },
       std::move(receiver));
@@ -172,23 +192,27 @@ void Fetch::on_fill(const Answer& answer) {
   }
 }
 
-// The value was in Redis after the request was sent, so no invalidation that had
-// returned by then applies to it.
+// The value was in Redis after the request was sent, so no invalidation that
+// had returned by then applies to it.
 void Fetch::stamp_from(const Answer& answer, Tick life) {
   if (answer.freshness == nullptr) return stamp_untracked(answer.sent, life);
-  stamp_ = {answer.freshness, answer.sent + keyspace_->engine().settings().max_staleness,
+  stamp_ = {answer.freshness,
+            answer.sent + keyspace_->engine().settings().max_staleness,
             answer.sent + life};
 }
 
 void Fetch::stamp_untracked(Tick since, Tick life) {
   const Tick until = since + keyspace_->engine().settings().max_staleness;
-  stamp_ = {std::make_shared<Freshness>(until), until, std::min(until, since + life)};
+  stamp_ = {std::make_shared<Freshness>(until), until,
+            std::min(until, since + life)};
 }
 
 void Fetch::report(absl::StatusCode code, const std::string& problem) {
   keyspace_->add(Keyspace::kBadValues);
   keyspace_->engine().monitor().report(
-      {code, "key " + absl::CHexEscape(keyspace_->redis_key(key_).substr(0, kMostKeyBytesShown)) +
+      {code, "key " +
+                 absl::CHexEscape(
+                     keyspace_->redis_key(key_).substr(0, kMostKeyBytesShown)) +
                  ": " + problem});
 }
 

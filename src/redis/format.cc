@@ -19,7 +19,8 @@ constexpr auto kCrcTables = [] {
   for (uint32_t byte = 0; byte < 256; ++byte) {
     uint32_t crc = byte;
     for (auto& table : tables) {
-      for (int bit = 0; bit < 8; ++bit) crc = (crc >> 1) ^ ((crc & 1) * 0xedb88320);
+      for (int bit = 0; bit < 8; ++bit)
+        crc = (crc >> 1) ^ ((crc & 1) * 0xedb88320);
       table[byte] = crc;
     }
   }
@@ -61,7 +62,8 @@ std::string format_lease(const Token& token) {
 }
 
 std::string format_value(std::string_view lease, std::string_view payload) {
-  return format(kValuePrefix, lease.substr(kLeasePrefix.size(), sizeof(Token)), payload);
+  return format(kValuePrefix, lease.substr(kLeasePrefix.size(), sizeof(Token)),
+                payload);
 }
 
 bool is_lease(std::string_view stored) {

@@ -20,7 +20,8 @@ Error check_hello(const Reply& reply) {
     return {absl::StatusCode::kUnauthenticated, "the server needs a password"};
   }
   if (reply.is_error("DENIED") || reply.is_error("BUSY") ||
-      reply.is_error("LOADING") || absl::StartsWith(reply.text, "ERR max number")) {
+      reply.is_error("LOADING") ||
+      absl::StartsWith(reply.text, "ERR max number")) {
     return error_of(reply);
   }
   if (reply.field("proto").integer != 3) {
@@ -45,11 +46,13 @@ std::vector<std::string> greeting(const Url& url) {
       url.user.empty() && url.password.empty()
           ? format_command({"HELLO", "3"})
           : format_command({"HELLO", "3", "AUTH",
-                            url.user.empty() ? "default" : url.user, url.password}));
+                            url.user.empty() ? "default" : url.user,
+                            url.password}));
   // Not NOLOOP, which would also hide the keys that our commands evict.
   commands.push_back(format_command({"CLIENT", "TRACKING", "ON"}));
   if (url.database != 0) {
-    commands.push_back(format_command({"SELECT", std::to_string(url.database)}));
+    commands.push_back(
+        format_command({"SELECT", std::to_string(url.database)}));
   }
   return commands;
 }
@@ -57,9 +60,11 @@ std::vector<std::string> greeting(const Url& url) {
 Error check_greeting(const std::vector<Reply>& replies) {
   if (Error error = check_hello(replies[0])) return error;
   if (Error error = error_of(replies[1])) {
-    if (!replies[1].is_error("ERR") && !replies[1].is_error("NOPERM")) return error;
+    if (!replies[1].is_error("ERR") && !replies[1].is_error("NOPERM"))
+      return error;
     return {absl::StatusCode::kFailedPrecondition,
-            "the server refused CLIENT TRACKING, so nothing is cached: " + error.message};
+            "the server refused CLIENT TRACKING, so nothing is cached: " +
+                error.message};
   }
   if (Error error = error_of(replies.back())) {
     return {error.code, "cannot select the database: " + error.message};
@@ -73,7 +78,8 @@ bool is_cluster(const std::vector<Reply>& greeting_replies) {
 
 std::vector<std::string> heartbeat(bool in_cluster) {
   if (!in_cluster) return {format_command({"HELLO", "3"})};
-  return {format_command({"CLUSTER", "INFO"}), format_command({"CLUSTER", "SLOTS"})};
+  return {format_command({"CLUSTER", "INFO"}),
+          format_command({"CLUSTER", "SLOTS"})};
 }
 
 Error check_heartbeat(const std::vector<Reply>& replies, bool in_cluster) {

@@ -1,4 +1,5 @@
-// What a connection sends first and in each heartbeat, and what the replies mean.
+// What a connection sends first and in each heartbeat, and what the replies
+// mean.
 
 #ifndef SHARDCACHE_SRC_REDIS_HANDSHAKE_H_
 #define SHARDCACHE_SRC_REDIS_HANDSHAKE_H_

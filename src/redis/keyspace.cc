@@ -15,8 +15,8 @@
 #include <vector>
 
 #include "absl/status/status.h"
-#include "shardcache/internal/expiry/coarse_clock.h"
 #include "shardcache/internal/base/errors.h"
+#include "shardcache/internal/expiry/coarse_clock.h"
 #include "shardcache/internal/loading/failure.h"
 #include "src/redis/engine.h"
 
@@ -28,8 +28,8 @@ constexpr size_t kLargestValueLimit = size_t{511} << 20;
 // Ten of the kernel's timer ticks, at the slowest tick rate.
 constexpr Tick kLeastCoarseMargin = 100 * kMillisecond;
 
-// The attached keyspaces of all clients, since an invalidation holds at once for
-// the whole process.
+// The attached keyspaces of all clients, since an invalidation holds at once
+// for the whole process.
 struct Registry {
   std::mutex mutex;
   std::vector<std::shared_ptr<Keyspace>> keyspaces;  // Guarded by mutex.
@@ -78,8 +78,9 @@ void Keyspace::attach(const std::shared_ptr<Keyspace>& keyspace, Erase erase) {
     const std::string& other_name = other->rules_.name;
     if (other->engine_ == keyspace->engine_ &&
         (is_under(name, other_name) || is_under(other_name, name))) {
-      core::reject_option("name", "such that no two caches share Redis keys, but " +
-                                      name + " and " + other_name + " would");
+      core::reject_option(
+          "name", "such that no two caches share Redis keys, but " + name +
+                      " and " + other_name + " would");
     }
   }
   registry().keyspaces.push_back(keyspace);
@@ -89,9 +90,10 @@ void Keyspace::detach() {
   {
     const std::lock_guard lock(registry().mutex);
     auto& all = registry().keyspaces;
-    all.erase(std::remove_if(all.begin(), all.end(),
-                             [this](const auto& each) { return each.get() == this; }),
-              all.end());
+    all.erase(
+        std::remove_if(all.begin(), all.end(),
+                       [this](const auto& each) { return each.get() == this; }),
+        all.end());
   }
   const core::DeferCancellation defer;
   std::unique_lock lock(mutex_);
@@ -106,7 +108,8 @@ void Keyspace::for_each_holder(
   {
     const std::lock_guard lock(registry().mutex);
     for (const auto& keyspace : registry().keyspaces) {
-      if (is_under(redis_key, keyspace->rules_.name)) holders.push_back(keyspace);
+      if (is_under(redis_key, keyspace->rules_.name))
+        holders.push_back(keyspace);
     }
   }
   for (const auto& holder : holders) {
@@ -153,7 +156,9 @@ absl::Status Keyspace::check_may_block() const {
 
 void Keyspace::report(const std::exception_ptr& error) {
   const absl::Status status = core::status_of(error);
-  engine_->monitor().report({status.code(), "cache " + rules_.name + ": a callback threw: " + std::string(status.message())});
+  engine_->monitor().report({status.code(), "cache " + rules_.name +
+                                                ": a callback threw: " +
+                                                std::string(status.message())});
 }
 
 absl::Status Keyspace::invalidate(std::string_view key) {

@@ -32,7 +32,8 @@ std::string in_milliseconds(Duration length) {
 
 }  // namespace
 
-Lease::Lease(std::shared_ptr<Keyspace> keyspace, std::string key, Keyspace::Mark mark)
+Lease::Lease(std::shared_ptr<Keyspace> keyspace, std::string key,
+             Keyspace::Mark mark)
     : keyspace_(std::move(keyspace)),
       engine_(keyspace_->engine()),
       key_(std::move(key)),
@@ -40,11 +41,13 @@ Lease::Lease(std::shared_ptr<Keyspace> keyspace, std::string key, Keyspace::Mark
       mark_(mark),
       timer_(engine_.loop()) {}
 
-void Lease::claim(std::shared_ptr<Mailbox> mailbox, const std::string* bad_header) {
+void Lease::claim(std::shared_ptr<Mailbox> mailbox,
+                  const std::string* bad_header) {
   mailbox_ = std::move(mailbox);
   // By then a holder has stopped renewing, and its lease has run out.
   const Keyspace::Rules& rules = keyspace_->rules();
-  give_up_at_ = real_now() + ticks(rules.max_load_time) + 2 * ticks(rules.lease);
+  give_up_at_ =
+      real_now() + ticks(rules.max_load_time) + 2 * ticks(rules.lease);
   send_claim(bad_header);
 }
 
@@ -58,7 +61,8 @@ void Lease::send_claim(const std::string* bad_header) {
   send(Request::Kind::kOnce,
        {bad_header != nullptr
             ? swap_command(*bad_header, lease_, rules.lease)
-            : format_command({"SET", redis_key_, lease_, "NX", "PX", in_milliseconds(rules.lease)}),
+            : format_command({"SET", redis_key_, lease_, "NX", "PX",
+                              in_milliseconds(rules.lease)}),
         format_command({"PTTL", redis_key_}),
         // One byte too many shows that a value is too large.
         read_command(kHeaderSize + rules.max_value_size + 1)},
@@ -114,8 +118,10 @@ void Lease::wait(int64_t milliseconds_left) {
   enter(State::kWaiting);
   retries_ = 0;
   int64_t milliseconds = ticks(keyspace_->rules().lease) / kMillisecond;
-  if (milliseconds_left >= 0) milliseconds = std::min(milliseconds, milliseconds_left);
-  const Tick when = std::min(now + (milliseconds + 1) * kMillisecond, give_up_at_);
+  if (milliseconds_left >= 0)
+    milliseconds = std::min(milliseconds, milliseconds_left);
+  const Tick when =
+      std::min(now + (milliseconds + 1) * kMillisecond, give_up_at_);
   mailbox_->set_deadline(when + engine_.settings().stall_limit());
   timer_.set(when, [this] { send_claim(nullptr); });
 }
@@ -147,7 +153,8 @@ void Lease::hold() {
 
 void Lease::on_renewal(Response& response) {
   const bool is_ours = !response.error && response.replies[1].text == lease_;
-  const bool is_lost = !response.error && !is_ours && !response.replies[1].is_error();
+  const bool is_lost =
+      !response.error && !is_ours && !response.replies[1].is_error();
   if (is_lost) give_up_at_ = kNoTime;
   hold();
   // In place of the invalidations that will_read_again_for() has held back.
@@ -160,7 +167,8 @@ void Lease::fill(std::shared_ptr<Mailbox> mailbox, const std::string& stored) {
   enter(State::kFilling);
   value_header_ = header_of(stored);
   send(Request::Kind::kPersistent,
-       {swap_command(lease_, stored, keyspace_->rules().ttl), read_command(kHeaderSize)},
+       {swap_command(lease_, stored, keyspace_->rules().ttl),
+        read_command(kHeaderSize)},
        &Lease::on_fill);
 }
 
@@ -178,23 +186,28 @@ void Lease::on_fill(Response& response) {
          response);
 }
 
-std::string Lease::swap_command(std::string_view header, std::string_view replacement,
+std::string Lease::swap_command(std::string_view header,
+                                std::string_view replacement,
                                 Duration life) const {
-  return format_command({"EVAL", kSwapScript, "1", redis_key_, header, replacement,
-                         in_milliseconds(life)});
+  return format_command({"EVAL", kSwapScript, "1", redis_key_, header,
+                         replacement, in_milliseconds(life)});
 }
 
 std::string Lease::read_command(size_t length) const {
-  return format_command({"GETRANGE", redis_key_, "0", std::to_string(length - 1)});
+  return format_command(
+      {"GETRANGE", redis_key_, "0", std::to_string(length - 1)});
 }
 
-void Lease::send(Request::Kind kind, std::vector<std::string> commands, Handler handler) {
-  if (mailbox_) mailbox_->set_deadline(real_now() + engine_.settings().stall_limit());
-  engine_.router().send(
-      {slot_of(redis_key_), kind, std::move(commands),
-       [self = shared_from_this(), request = ++last_request_, handler](Response response) {
-         if (request == self->last_request_) ((*self).*handler)(response);
-       }});
+void Lease::send(Request::Kind kind, std::vector<std::string> commands,
+                 Handler handler) {
+  if (mailbox_)
+    mailbox_->set_deadline(real_now() + engine_.settings().stall_limit());
+  engine_.router().send({slot_of(redis_key_), kind, std::move(commands),
+                         [self = shared_from_this(), request = ++last_request_,
+                          handler](Response response) {
+                           if (request == self->last_request_)
+                             ((*self).*handler)(response);
+                         }});
 }
 
 Error Lease::report(const Reply& reply) const {
@@ -207,10 +220,11 @@ Error Lease::report(const Reply& reply) const {
 // Spares the other replicas the wait for the lease to run out.
 void Lease::release() {
   if (lease_.empty()) return;
-  engine_.router().send({slot_of(redis_key_),
-                         Request::Kind::kPersistent,
-                         {swap_command(std::exchange(lease_, {}), "", Duration())},
-                         nullptr});
+  engine_.router().send(
+      {slot_of(redis_key_),
+       Request::Kind::kPersistent,
+       {swap_command(std::exchange(lease_, {}), "", Duration())},
+       nullptr});
 }
 
 void Lease::enter(State state) {
@@ -234,7 +248,8 @@ void Lease::fail(Error error) {
   ++last_request_;
   release();
   enter(State::kIdle);
-  if (mailbox_) std::exchange(mailbox_, nullptr)->deliver(Answer::failed(std::move(error)));
+  if (mailbox_)
+    std::exchange(mailbox_, nullptr)->deliver(Answer::failed(std::move(error)));
 }
 
 }  // namespace shardcache::redis::internal

@@ -16,9 +16,10 @@
 
 namespace shardcache::redis::internal {
 
-// The server's side of one local miss. It reads the key, or else takes the right
-// to load it by storing a token there (Nishtala et al., "Scaling Memcache at
-// Facebook", NSDI 2013). A DEL removes the token, and the fill is then refused.
+// The server's side of one local miss. It reads the key, or else takes the
+// right to load it by storing a token there (Nishtala et al., "Scaling Memcache
+// at Facebook", NSDI 2013). A DEL removes the token, and the fill is then
+// refused.
 //
 //   claim() --> kClaiming <--> kWaiting     another replica has the lease
 //                 |    |
@@ -26,31 +27,40 @@ namespace shardcache::redis::internal {
 //                 v             | fill()
 //               kIdle <---- kFilling
 //
-// Every request ends with a read of the key. That shows what the key holds after
-// our own write, and has the server track it from there.
+// Every request ends with a read of the key. That shows what the key holds
+// after our own write, and has the server track it from there.
 //
 // It is made on any thread, and used on the I/O thread alone.
 class Lease : public std::enable_shared_from_this<Lease> {
  public:
   // `mark` was taken before the local load began.
-  Lease(std::shared_ptr<Keyspace> keyspace, std::string key, Keyspace::Mark mark);
+  Lease(std::shared_ptr<Keyspace> keyspace, std::string key,
+        Keyspace::Mark mark);
 
-  // Answers kFound, kFailed, or kDone with the lease as stored. With `bad_header`, a value that begins so
-  // is replaced by the lease.
+  // Answers kFound, kFailed, or kDone with the lease as stored. With
+  // `bad_header`, a value that begins so is replaced by the lease.
   void claim(std::shared_ptr<Mailbox> mailbox, const std::string* bad_header);
-  // Follows a claim that was answered kDone, and answers kDone, kRefused or kFailed.
+  // Follows a claim that was answered kDone, and answers kDone, kRefused or
+  // kFailed.
   void fill(std::shared_ptr<Mailbox> mailbox, const std::string& stored);
   // Gives the lease back, and fails the step in progress.
   void abandon() { fail(client_destroyed()); }
 
   // The key has changed or is no longer tracked.
   void wake();
-  // Whether a read that is on its way will decide what `keyspace` stores for the
-  // key. It then need not hear of a change, which is often our own write.
+  // Whether a read that is on its way will decide what `keyspace` stores for
+  // the key. It then need not hear of a change, which is often our own write.
   bool will_read_again_for(const Keyspace& keyspace) const;
 
  private:
-  enum class State { kIdle, kClaiming, kWaiting, kHolding, kRenewing, kFilling };
+  enum class State {
+    kIdle,
+    kClaiming,
+    kWaiting,
+    kHolding,
+    kRenewing,
+    kFilling
+  };
   using Handler = void (Lease::*)(Response&);
 
   void send_claim(const std::string* bad_header);
@@ -62,10 +72,11 @@ class Lease : public std::enable_shared_from_this<Lease> {
 
   // Replaces what the key holds if it begins with `header`. An empty
   // replacement deletes it.
-  std::string swap_command(std::string_view header, std::string_view replacement,
-                           Duration life) const;
+  std::string swap_command(std::string_view header,
+                           std::string_view replacement, Duration life) const;
   std::string read_command(size_t length) const;
-  void send(Request::Kind kind, std::vector<std::string> commands, Handler handler);
+  void send(Request::Kind kind, std::vector<std::string> commands,
+            Handler handler);
   Error report(const Reply& reply) const;
   void release();
   void enter(State state);
@@ -79,11 +90,11 @@ class Lease : public std::enable_shared_from_this<Lease> {
   const Keyspace::Mark mark_;
 
   State state_ = State::kIdle;
-  uint64_t last_request_ = 0;         // The responses to earlier ones are ignored.
+  uint64_t last_request_ = 0;  // The responses to earlier ones are ignored.
   std::shared_ptr<Mailbox> mailbox_;  // Of the step in progress, or null.
-  std::string lease_;                 // As stored. Empty if it cannot be on the server.
+  std::string lease_;         // As stored. Empty if it cannot be on the server.
   std::string value_header_;  // Of the value that is being filled.
-  Tick give_up_at_ = kNever;          // On waiting or on renewing, in real time.
+  Tick give_up_at_ = kNever;  // On waiting or on renewing, in real time.
   int retries_ = 0;
   bool has_waited_ = false;
   EventLoop::Timer timer_;

@@ -49,9 +49,9 @@ class Mailbox : public std::enable_shared_from_this<Mailbox> {
   // `deadline` is in real time.
   explicit Mailbox(Tick deadline) : deadline_(deadline) {}
 
-  // The caller's side is one of these two. forward() comes before any deliver().
-  // It has `receiver` called on the thread of `callbacks`, or on the delivering
-  // one if that has stopped.
+  // The caller's side is one of these two. forward() comes before any
+  // deliver(). It has `receiver` called on the thread of `callbacks`, or on the
+  // delivering one if that has stopped.
   Answer wait();
   void forward(std::shared_ptr<EventLoop> callbacks, Receiver receiver);
 

@@ -49,7 +49,8 @@ class Monitor {
   void report(const Error& error);
 
   void set_status(Error status);
-  // Waits up to `timeout` for a status that is no error, and returns the latest.
+  // Waits up to `timeout` for a status that is no error, and returns the
+  // latest.
   Error status(Duration timeout);
 
  private:

@@ -21,13 +21,15 @@ Error look_up(const Endpoint& endpoint, std::vector<Address>& addresses) {
   hints.ai_socktype = SOCK_STREAM;
   hints.ai_flags = AI_NUMERICSERV;
   addrinfo* first = nullptr;
-  const int result = getaddrinfo(
-      endpoint.host.c_str(), std::to_string(endpoint.port).c_str(), &hints, &first);
+  const int result =
+      getaddrinfo(endpoint.host.c_str(), std::to_string(endpoint.port).c_str(),
+                  &hints, &first);
   if (result != 0) {
     return unavailable(std::string("cannot resolve the host name: ") +
                        gai_strerror(result));
   }
-  for (const addrinfo* found = first; found != nullptr; found = found->ai_next) {
+  for (const addrinfo* found = first; found != nullptr;
+       found = found->ai_next) {
     Address address{{}, found->ai_addrlen};
     std::memcpy(&address.bytes, found->ai_addr, found->ai_addrlen);
     addresses.push_back(address);
@@ -44,7 +46,8 @@ bool is_ip_address(const std::string& host) {
          inet_pton(AF_INET6, host.c_str(), &parsed) == 1;
 }
 
-Resolver::Resolver(std::shared_ptr<EventLoop> loop, Endpoint endpoint, Done done)
+Resolver::Resolver(std::shared_ptr<EventLoop> loop, Endpoint endpoint,
+                   Done done)
     : loop_(std::move(loop)),
       endpoint_(std::move(endpoint)),
       state_(std::make_shared<State>(State{std::move(done)})) {}
@@ -52,7 +55,8 @@ Resolver::Resolver(std::shared_ptr<EventLoop> loop, Endpoint endpoint, Done done
 void Resolver::start() {
   if (std::exchange(state_->running, true)) return;
   const auto finish = [loop = loop_, weak = std::weak_ptr(state_)](
-                          const Error& error, const std::vector<Address>& found) {
+                          const Error& error,
+                          const std::vector<Address>& found) {
     loop->post([weak, error, found] {
       if (const auto state = weak.lock()) {
         state->running = false;

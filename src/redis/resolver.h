@@ -21,9 +21,9 @@ struct Address {
 
 bool is_ip_address(const std::string& host);
 
-// Finds an endpoint's addresses. getaddrinfo() can block for a minute and cannot
-// be cancelled, so a name is looked up on a thread that nobody waits for.
-// For the loop's thread.
+// Finds an endpoint's addresses. getaddrinfo() can block for a minute and
+// cannot be cancelled, so a name is looked up on a thread that nobody waits
+// for. For the loop's thread.
 class Resolver {
  public:
   using Done = std::function<void(const Error&, const std::vector<Address>&)>;

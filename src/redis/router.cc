@@ -15,8 +15,9 @@ constexpr int kPromptRedirects = 3;
 constexpr Tick kRedirectPause = 5 * kMillisecond;
 
 Error too_slow(const Connection& connection, Tick timeout) {
-  return connection.named({absl::StatusCode::kDeadlineExceeded,
-                           "no answer within " + std::to_string(timeout / kMillisecond) + " ms"});
+  return connection.named(
+      {absl::StatusCode::kDeadlineExceeded,
+       "no answer within " + std::to_string(timeout / kMillisecond) + " ms"});
 }
 
 }  // namespace
@@ -27,9 +28,11 @@ Router::Router(const IoContext& io) : io_(io) {
 
 void Router::send(Request request) {
   const Id id = ++last_id_;
-  Active& active = active_.try_emplace(id, std::move(request), *io_.loop).first->second;
+  Active& active =
+      active_.try_emplace(id, std::move(request), *io_.loop).first->second;
   if (!topology_) return fail(id, client_destroyed());
-  active.deadline.set(real_now() + io_.settings.timeout, [this, id] { time_out(id); });
+  active.deadline.set(real_now() + io_.settings.timeout,
+                      [this, id] { time_out(id); });
   Connection& target = target_of(active);
   if (active.request.kind == Request::Kind::kPersistent && !target.is_ready()) {
     // It waits for a new attempt, whatever became of the last one.
@@ -58,7 +61,8 @@ void Router::dispatch(Id id) {
     if (target.is_overdue()) return time_out(id);
   }
   if (!target.is_ready()) {
-    if (target.error() && target.is_backing_off()) return fail(id, target.error());
+    if (target.error() && target.is_backing_off())
+      return fail(id, target.error());
     waiting_.insert(id);
     return;
   }
@@ -74,7 +78,8 @@ void Router::dispatch(Id id) {
   active.was_sent = true;
   target.send(commands, [this, id, &target, sent = io_.settings.now()](
                             std::vector<Reply> replies) {
-    if (active_.count(id) != 0) on_replies(id, target, sent, std::move(replies));
+    if (active_.count(id) != 0)
+      on_replies(id, target, sent, std::move(replies));
   });
 }
 
@@ -98,7 +103,8 @@ void Router::on_replies(Id id, Connection& source, Tick sent,
     if (const auto redirect = parse_redirect(replies[i], source.endpoint())) {
       return follow(id, *redirect);
     }
-    if (!active.asked || i % 2 == 1) response.replies.push_back(std::move(replies[i]));
+    if (!active.asked || i % 2 == 1)
+      response.replies.push_back(std::move(replies[i]));
   }
   // A node that is only importing a slot cannot vouch for it in its heartbeats.
   if (!active.asked) response.freshness = source.track(active.request.slot);

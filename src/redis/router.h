@@ -74,7 +74,8 @@ class Router {
   Connection& target_of(const Active& active);
   void dispatch(Id id);
   void dispatch_waiting();
-  void on_replies(Id id, Connection& source, Tick sent, std::vector<Reply> replies);
+  void on_replies(Id id, Connection& source, Tick sent,
+                  std::vector<Reply> replies);
   void follow(Id id, const Redirect& redirect);
   void time_out(Id id);
   void fail(Id id, Error error);

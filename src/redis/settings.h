@@ -33,7 +33,9 @@ struct Settings {
   }
 
   // Hits go on when a heartbeat is answered up to three intervals late.
-  Tick heartbeat_interval() const { return std::min(max_staleness / 4, kSecond); }
+  Tick heartbeat_interval() const {
+    return std::min(max_staleness / 4, kSecond);
+  }
   // How long a connection may owe an answer before it is closed. Closing costs
   // all of its local copies, so a timeout alone is no reason.
   Tick silence_limit() const { return 10 * timeout; }

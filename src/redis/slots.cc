@@ -18,7 +18,8 @@ uint16_t crc16(std::string_view bytes) {
   uint32_t crc = 0;
   for (const char byte : bytes) {
     crc ^= uint32_t{static_cast<unsigned char>(byte)} << 8;
-    for (int bit = 0; bit < 8; ++bit) crc = (crc << 1) ^ (((crc >> 15) & 1) * 0x1021);
+    for (int bit = 0; bit < 8; ++bit)
+      crc = (crc << 1) ^ (((crc >> 15) & 1) * 0x1021);
   }
   return static_cast<uint16_t>(crc);
 }
@@ -34,7 +35,8 @@ std::optional<Endpoint> endpoint_of(std::string host, int64_t port,
 }  // namespace
 
 Slot slot_of(std::string_view key) {
-  // Only a hash tag counts if there is one: the first "{...}", unless it is empty.
+  // Only a hash tag counts if there is one: the first "{...}", unless it is
+  // empty.
   const size_t open = key.find('{');
   const size_t close = key.find('}', open);
   if (close != kNowhere && close > open + 1) {
@@ -45,32 +47,38 @@ Slot slot_of(std::string_view key) {
 
 std::vector<SlotRange> parse_slots(const Reply& reply, const Endpoint& source) {
   const auto node_at = [&](const Reply& row, size_t column) {
-    return endpoint_of(row.at(column).at(0).text, row.at(column).at(1).integer, source);
+    return endpoint_of(row.at(column).at(0).text, row.at(column).at(1).integer,
+                       source);
   };
   std::vector<SlotRange> ranges;
   for (const Reply& row : reply.elements) {
     const int64_t first = row.at(0).integer;
     const int64_t last = row.at(1).integer;
     const auto primary = node_at(row, 2);
-    if (!primary || first < 0 || last < first || last >= int64_t{kSlotCount}) continue;
-    SlotRange range{static_cast<Slot>(first), static_cast<Slot>(last), *primary, {}};
+    if (!primary || first < 0 || last < first || last >= int64_t{kSlotCount})
+      continue;
+    SlotRange range{
+        static_cast<Slot>(first), static_cast<Slot>(last), *primary, {}};
     for (size_t column = 3; column < row.elements.size(); ++column) {
-      if (auto replica = node_at(row, column)) range.replicas.push_back(*replica);
+      if (auto replica = node_at(row, column))
+        range.replicas.push_back(*replica);
     }
     ranges.push_back(std::move(range));
   }
   return ranges;
 }
 
-std::optional<Redirect> parse_redirect(const Reply& reply, const Endpoint& source) {
+std::optional<Redirect> parse_redirect(const Reply& reply,
+                                       const Endpoint& source) {
   const bool moved = reply.is_error("MOVED");
   if (!moved && !reply.is_error("ASK")) return std::nullopt;
   // "MOVED slot host:port", where an IPv6 host has no brackets.
   const std::string place = reply.text.substr(reply.text.rfind(' ') + 1);
   const size_t colon = place.rfind(':');
   if (colon == kNowhere) return std::nullopt;
-  auto target = endpoint_of(place.substr(0, colon),
-                            parse_number(place.substr(colon + 1), UINT16_MAX).value_or(0), source);
+  auto target = endpoint_of(
+      place.substr(0, colon),
+      parse_number(place.substr(colon + 1), UINT16_MAX).value_or(0), source);
   if (!target) return std::nullopt;
   return Redirect{*std::move(target), moved};
 }

@@ -28,7 +28,8 @@ struct SlotRange {
   std::vector<Endpoint> replicas;
 };
 
-// Reads the reply to CLUSTER SLOTS from `source`, and leaves out what is malformed.
+// Reads the reply to CLUSTER SLOTS from `source`, and leaves out what is
+// malformed.
 std::vector<SlotRange> parse_slots(const Reply& reply, const Endpoint& source);
 
 struct Redirect {
@@ -37,7 +38,8 @@ struct Redirect {
 };
 
 // Empty unless the reply from `source` is a MOVED or an ASK.
-std::optional<Redirect> parse_redirect(const Reply& reply, const Endpoint& source);
+std::optional<Redirect> parse_redirect(const Reply& reply,
+                                       const Endpoint& source);
 
 }  // namespace shardcache::redis::internal
 

@@ -58,7 +58,8 @@ Error Stream::open(const Address& address) {
 }
 
 int Stream::events() const {
-  const bool wants_to_write = !connected_ || has_news_for_tls_ || !outgoing_.empty();
+  const bool wants_to_write =
+      !connected_ || has_news_for_tls_ || !outgoing_.empty();
   return wants_to_write ? POLLIN | POLLOUT : POLLIN;
 }
 
@@ -71,7 +72,8 @@ Error Stream::transfer(int ready_events, std::string& received) {
   if (!connected_) {
     int result = 0;
     socklen_t length = sizeof(result);
-    if (getsockopt(fd_, SOL_SOCKET, SO_ERROR, &result, &length) != 0) result = errno;
+    if (getsockopt(fd_, SOL_SOCKET, SO_ERROR, &result, &length) != 0)
+      result = errno;
     if (result != 0) return system_error("cannot connect", result);
     connected_ = true;
   }
@@ -83,7 +85,8 @@ Error Stream::transfer(int ready_events, std::string& received) {
   if (tls_ != nullptr) {
     has_news_for_tls_ = false;
     // An alert says more than the end of the connection that follows it.
-    if (Error alert = tls_->pump(encrypted, received, unencrypted_, outgoing_)) {
+    if (Error alert =
+            tls_->pump(encrypted, received, unencrypted_, outgoing_)) {
       return alert;
     }
   }

@@ -52,7 +52,8 @@ bool is_valid_for(X509* certificate, const std::string& name) {
   return is_ip_address(name)
              ? X509_check_ip_asc(certificate, name.c_str(), 0) == 1
              : X509_check_host(certificate, name.data(), name.size(),
-                               X509_CHECK_FLAG_NO_PARTIAL_WILDCARDS, nullptr) == 1;
+                               X509_CHECK_FLAG_NO_PARTIAL_WILDCARDS,
+                               nullptr) == 1;
 }
 
 Error untrusted(const std::string& why) {
@@ -66,24 +67,29 @@ TlsContext::TlsContext(const TlsSettings& options, const std::string& url_host)
     : context_(new_context(), SSL_CTX_free),
       verifies_(options.verify),
       has_own_name_(!options.server_name.empty()),
-      server_name_(options.server_name.empty() ? url_host : options.server_name) {
+      server_name_(options.server_name.empty() ? url_host
+                                               : options.server_name) {
   SSL_CTX* context = context_.get();
   SSL_CTX_set_min_proto_version(context, TLS1_2_VERSION);
   SSL_CTX_set_mode(context, SSL_MODE_ACCEPT_MOVING_WRITE_BUFFER);
-  SSL_CTX_set_verify(context, verifies_ ? SSL_VERIFY_PEER : SSL_VERIFY_NONE, nullptr);
+  SSL_CTX_set_verify(context, verifies_ ? SSL_VERIFY_PEER : SSL_VERIFY_NONE,
+                     nullptr);
   // Without this, an encrypted key would make OpenSSL prompt on the terminal.
-  SSL_CTX_set_default_passwd_cb(context, [](char*, int, int, void*) { return 0; });
+  SSL_CTX_set_default_passwd_cb(context,
+                                [](char*, int, int, void*) { return 0; });
   require(options.ca_file.empty()
               ? SSL_CTX_set_default_verify_paths(context)
-              : SSL_CTX_load_verify_locations(context, options.ca_file.c_str(), nullptr),
+              : SSL_CTX_load_verify_locations(context, options.ca_file.c_str(),
+                                              nullptr),
           "tls.ca_file", "a readable PEM file of certificates");
   if (options.cert_file.empty() && options.key_file.empty()) return;
-  require(SSL_CTX_use_certificate_chain_file(context, options.cert_file.c_str()),
-          "tls.cert_file", "a readable PEM file with the client's certificate");
+  require(
+      SSL_CTX_use_certificate_chain_file(context, options.cert_file.c_str()),
+      "tls.cert_file", "a readable PEM file with the client's certificate");
   const std::string& key_file =
       options.key_file.empty() ? options.cert_file : options.key_file;
-  const bool has_key =
-      SSL_CTX_use_PrivateKey_file(context, key_file.c_str(), SSL_FILETYPE_PEM) == 1;
+  const bool has_key = SSL_CTX_use_PrivateKey_file(context, key_file.c_str(),
+                                                   SSL_FILETYPE_PEM) == 1;
   require(has_key ? SSL_CTX_check_private_key(context) : 0, "tls.key_file",
           "a readable PEM file with the unencrypted key of tls.cert_file");
 }
@@ -147,8 +153,9 @@ Error TlsSession::exchange(std::string& received, std::string& unsent) {
   if (Error error = error_from(result)) return error;
   size_t taken = 0;
   for (; taken < unsent.size(); taken += static_cast<size_t>(result)) {
-    result = SSL_write(ssl_.get(), &unsent[taken],
-                       static_cast<int>(std::min<size_t>(unsent.size() - taken, kRecordSize)));
+    result = SSL_write(
+        ssl_.get(), &unsent[taken],
+        static_cast<int>(std::min<size_t>(unsent.size() - taken, kRecordSize)));
     if (result <= 0) break;
   }
   const bool took_all = taken == unsent.size();

@@ -33,7 +33,7 @@ class TlsContext {
 
   const std::unique_ptr<ssl_ctx_st, void (*)(ssl_ctx_st*)> context_;
   const bool verifies_;
-  const bool has_own_name_;  // Whether TlsOptions::server_name is set.
+  const bool has_own_name_;        // Whether TlsOptions::server_name is set.
   const std::string server_name_;  // That, or else the host of the URL.
 };
 

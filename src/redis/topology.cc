@@ -64,7 +64,8 @@ void Topology::on_state_changed(Connection& connection) {
 
 // Nodes disagree while news spreads. Each is believed about the slots that it
 // has or had, and about those of a node that cannot speak for itself.
-void Topology::on_slots(Connection& source, const std::vector<SlotRange>& ranges) {
+void Topology::on_slots(Connection& source,
+                        const std::vector<SlotRange>& ranges) {
   owners_.resize(kSlotCount);
   if (!ranges.empty()) replicas_.clear();
   std::set<const Connection*> healthy;
@@ -78,7 +79,8 @@ void Topology::on_slots(Connection& source, const std::vector<SlotRange>& ranges
     for (size_t slot = range.first; slot <= range.last; ++slot) {
       Connection*& owner = owners_[slot];
       if (owner == claimant) continue;
-      if (claimant == &source || owner == &source || healthy.count(owner) == 0) {
+      if (claimant == &source || owner == &source ||
+          healthy.count(owner) == 0) {
         if (owner != nullptr) lost[owner].set(slot);
         owner = claimant;
       }
@@ -92,11 +94,13 @@ void Topology::review_connections() {
   const Tick now = real_now();
   const std::set<const Connection*> needed = primaries();
   bool has_healthy_primary = false;
-  for (const Connection* primary : needed) has_healthy_primary |= is_healthy(*primary);
+  for (const Connection* primary : needed)
+    has_healthy_primary |= is_healthy(*primary);
   if (has_healthy_primary) {
     for (auto it = nodes_.begin(); it != nodes_.end();) {
-      const bool is_idle = needed.count(it->second.connection.get()) == 0 &&
-                           now - it->second.last_needed > io_.settings.silence_limit();
+      const bool is_idle =
+          needed.count(it->second.connection.get()) == 0 &&
+          now - it->second.last_needed > io_.settings.silence_limit();
       it = is_idle ? nodes_.erase(it) : std::next(it);
     }
   } else {
@@ -116,16 +120,20 @@ std::set<const Connection*> Topology::primaries() const {
     previous = owner;
   }
   const auto seed = nodes_.find(io_.settings.url.endpoint);
-  if (found.empty() && seed != nodes_.end()) found.insert(seed->second.connection.get());
+  if (found.empty() && seed != nodes_.end())
+    found.insert(seed->second.connection.get());
   return found;
 }
 
 Error Topology::status() const {
   for (const Connection* primary : primaries()) {
     if (primary->error()) return primary->error();
-    if (!primary->is_ready()) return primary->named(unavailable("not connected yet"));
-    if (!primary->is_serving()) return primary->named(unavailable("the cluster is down"));
-    if (primary->is_overdue()) return primary->named(unavailable("it does not answer"));
+    if (!primary->is_ready())
+      return primary->named(unavailable("not connected yet"));
+    if (!primary->is_serving())
+      return primary->named(unavailable("the cluster is down"));
+    if (primary->is_overdue())
+      return primary->named(unavailable("it does not answer"));
   }
   return {};
 }

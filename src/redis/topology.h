@@ -32,7 +32,8 @@ class Topology : Connection::Listener {
   };
 
   void on_state_changed(Connection& connection) override;
-  void on_slots(Connection& source, const std::vector<SlotRange>& ranges) override;
+  void on_slots(Connection& source,
+                const std::vector<SlotRange>& ranges) override;
   void review_connections();
   std::set<const Connection*> primaries() const;
   Error status() const;

@@ -20,7 +20,8 @@ constexpr size_t kNowhere = std::string_view::npos;
 
 [[noreturn]] void reject(const char* detail) {
   shardcache::internal::reject_option(
-      "url", std::string("redis[s]://[user:password@]host[:port][/db], ") + detail);
+      "url",
+      std::string("redis[s]://[user:password@]host[:port][/db], ") + detail);
 }
 
 std::optional<uint32_t> parse_digits(std::string_view text, int base) {
@@ -102,7 +103,8 @@ Url parse_url(std::string_view text) {
     const size_t colon = login.find(':');
     // As in redis-cli, a login without a colon is a password.
     if (colon != kNowhere) url.user = percent_decode(login.substr(0, colon));
-    url.password = percent_decode(login.substr(colon == kNowhere ? 0 : colon + 1));
+    url.password =
+        percent_decode(login.substr(colon == kNowhere ? 0 : colon + 1));
     text.remove_prefix(at + 1);
   }
   if (text.find_first_of("?#") != kNowhere) reject("without a query");

@@ -24,7 +24,9 @@ using ::testing::HasSubstr;
 using Start = std::function<void(const std::string&, Promise<std::string>)>;
 
 Start loads(const std::string& row) {
-  return [row](const std::string&, const Promise<std::string>& promise) { promise.set(row); };
+  return [row](const std::string&, const Promise<std::string>& promise) {
+    promise.set(row);
+  };
 }
 
 // One asynchronous get. Its `done` is move-only.
@@ -34,12 +36,15 @@ class AsyncGet {
     std::promise<std::string> outcome;
     outcome_ = outcome.get_future();
     ticket = replica.cache->get_or_load_async(
-        key, start, [to = std::move(outcome)](absl::StatusOr<std::string> result) mutable {
+        key, start,
+        [to = std::move(outcome)](absl::StatusOr<std::string> result) mutable {
           to.set_value(result.ok() ? *result : result.status().ToString());
         });
   }
 
-  bool is_done() { return outcome_.wait_for(seconds(0)) == std::future_status::ready; }
+  bool is_done() {
+    return outcome_.wait_for(seconds(0)) == std::future_status::ready;
+  }
   // The value or the status.
   std::string result() {
     await("done", [this] { return is_done(); });
@@ -85,10 +90,12 @@ TEST_P(Async, CallersOfEveryKindAndReplicaShareOneLoad) {
   AsyncGet local(a, "k", loads("unused"));
   AsyncGet remote(b, "k", loads("unused"));
   Thread blocking([&] { EXPECT_EQ(a.get("k", "unused"), "row"); });
-  await("the waiters", [&] { return a.stats().misses == 3 && b.stats().lease_waits == 1; });
+  await("the waiters",
+        [&] { return a.stats().misses == 3 && b.stats().lease_waits == 1; });
   EXPECT_FALSE(leader.is_done() || local.is_done() || remote.is_done());
   promise.set("row");
-  for (AsyncGet* get : {&leader, &local, &remote}) EXPECT_EQ(get->result(), "row");
+  for (AsyncGet* get : {&leader, &local, &remote})
+    EXPECT_EQ(get->result(), "row");
 
   AsyncGet hit(b, "k", loads("unused"));
   EXPECT_TRUE(hit.is_done());
@@ -101,7 +108,8 @@ TEST_P(Async, OneThreadHasManyGetsInFlight) {
   server.pause();
   std::vector<AsyncGet> gets;
   gets.reserve(300);
-  for (int i = 0; i < 300; ++i) gets.emplace_back(a, std::to_string(i), loads(std::to_string(-i)));
+  for (int i = 0; i < 300; ++i)
+    gets.emplace_back(a, std::to_string(i), loads(std::to_string(-i)));
   await("the claims", [&] { return a.requests() == 300; });
   server.resume();
   for (int i = 0; i < 300; ++i) EXPECT_EQ(gets[i].result(), std::to_string(-i));
@@ -125,14 +133,22 @@ TEST_P(Async, ACorruptValueIsReplaced) {
 
 TEST_P(Async, EveryKindOfFailureEndsTheWaitAndFreesTheLease) {
   Replica picky(server.url(), [](auto&, auto& cache) {
-    cache.codec.encode = [](const std::string&) -> std::string { throw std::length_error("no codec"); };
+    cache.codec.encode = [](const std::string&) -> std::string {
+      throw std::length_error("no codec");
+    };
   });
-  const auto fails = [](const auto&, const auto& promise) { promise.set(absl::NotFoundError("no row")); };
-  const auto throws = [](const auto&, const auto&) { throw std::out_of_range("no source"); };
+  const auto fails = [](const auto&, const auto& promise) {
+    promise.set(absl::NotFoundError("no row"));
+  };
+  const auto throws = [](const auto&, const auto&) {
+    throw std::out_of_range("no source");
+  };
   EXPECT_THAT(AsyncGet(a, "k", fails).result(), HasSubstr("no row"));
   EXPECT_THAT(AsyncGet(b, "k", throws).result(), HasSubstr("no source"));
-  EXPECT_THAT(AsyncGet(a, "k", [](const auto&, const auto&) {}).result(), HasSubstr("ABORTED"));
-  EXPECT_THAT(AsyncGet(picky, "k", loads("row")).result(), HasSubstr("no codec"));
+  EXPECT_THAT(AsyncGet(a, "k", [](const auto&, const auto&) {}).result(),
+              HasSubstr("ABORTED"));
+  EXPECT_THAT(AsyncGet(picky, "k", loads("row")).result(),
+              HasSubstr("no codec"));
   EXPECT_EQ(b.get("k", "row"), "row");
   EXPECT_EQ(a.stats().load_failures, 2U);
 }
@@ -190,7 +206,8 @@ TEST_P(Async, AGetEndsWhileTheIoThreadIsStalled) {
 }
 
 TEST_P(Async, ACallbackMayInvalidateButNotWaitForALoad) {
-  const auto start = [&](const std::string&, const Promise<std::string>& promise) {
+  const auto start = [&](const std::string&,
+                         const Promise<std::string>& promise) {
     EXPECT_TRUE(a.cache->invalidate("other").ok());
     promise.set(a.get("other", "row"));
   };
@@ -198,8 +215,10 @@ TEST_P(Async, ACallbackMayInvalidateButNotWaitForALoad) {
 }
 
 TEST_P(Async, WhatDoneThrowsGoesToOnError) {
-  a.cache->get_or_load_async("k", loads("row"), [](const auto&) { throw std::out_of_range("oops"); });
-  EXPECT_EQ(a.await_error("a callback threw: oops"), absl::StatusCode::kUnknown);
+  a.cache->get_or_load_async(
+      "k", loads("row"), [](const auto&) { throw std::out_of_range("oops"); });
+  EXPECT_EQ(a.await_error("a callback threw: oops"),
+            absl::StatusCode::kUnknown);
 }
 
 TEST_P(Async, ACallbackMayDestroyTheCacheAndTheClient) {

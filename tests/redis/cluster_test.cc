@@ -1,4 +1,5 @@
-// Redis Cluster. A cluster takes seconds to form, so each test does a lot with one.
+// Redis Cluster. A cluster takes seconds to form, so each test does a lot with
+// one.
 
 #include <chrono>
 #include <cstddef>
@@ -31,10 +32,12 @@ class Clusters : public FlavorTest {
     await("a copy", [&] {
       replica.clock.advance(std::chrono::seconds(1));
       replica.get(key, "tracked");
-      return cluster.node(node).call({"EXISTS", "t:" + key}) == "1" && replica.hits(key);
+      return cluster.node(node).call({"EXISTS", "t:" + key}) == "1" &&
+             replica.hits(key);
     });
     cluster.node(node).call({"DEL", "t:" + key});
-    EXPECT_TRUE(eventually([&] { return replica.get(key, "changed") == "changed"; }));
+    EXPECT_TRUE(
+        eventually([&] { return replica.get(key, "changed") == "changed"; }));
   }
 
   void check_routing();
@@ -53,12 +56,15 @@ SHARDCACHE_ON_EACH_SERVER(Clusters);
 // With the ACL that the manual gives.
 void Clusters::check_routing() {
   for (size_t node = 0; node < 3; ++node) {
-    cluster.node(node).call({"ACL", "SETUSER", "u", "on", ">p", "~t:*", "+client|tracking", "+set",
-                             "+getrange", "+pttl", "+del", "+eval", "+cluster|info", "+cluster|slots", "+asking"});
+    cluster.node(node).call({"ACL", "SETUSER", "u", "on", ">p", "~t:*",
+                             "+client|tracking", "+set", "+getrange", "+pttl",
+                             "+del", "+eval", "+cluster|info", "+cluster|slots",
+                             "+asking"});
   }
   Replica a(cluster.url().insert(sizeof("redis://") - 1, "u:p@"));
   Replica b(cluster.node(2).url());
-  Words keys = {"", "{", "{}", "{}{a}", "{a}", "x{a}y{b}", "{{a}}", "}a{", "\0\xff"s};
+  Words keys = {"",         "{",     "{}",  "{}{a}",  "{a}",
+                "x{a}y{b}", "{{a}}", "}a{", "\0\xff"s};
   for (int i = 0; i < 50; ++i) keys.push_back("row" + std::to_string(i));
   for (const std::string& key : keys) {
     EXPECT_EQ(a.get(key, key), key);
@@ -69,7 +75,8 @@ void Clusters::check_routing() {
   for (const std::string& key : keys) {
     cluster.node(cluster.owner_of(slot_of(key))).call({"DEL", "t:" + key});
   }
-  EXPECT_TRUE(eventually([&] { return a.cache->size() + b.cache->size() == 0; }));
+  EXPECT_TRUE(
+      eventually([&] { return a.cache->size() + b.cache->size() == 0; }));
   EXPECT_THAT(a.errors(), IsEmpty());
 }
 
@@ -77,7 +84,9 @@ void Clusters::check_moved() {
   const std::string key = key_at(0);
   const int slot = slot_of(key);
   // Its heartbeats are a second apart, so as a rule a redirect tells it first.
-  Replica a(cluster.url(), [](auto& client, auto&) { client.max_staleness = std::chrono::hours(1); });
+  Replica a(cluster.url(), [](auto& client, auto&) {
+    client.max_staleness = std::chrono::hours(1);
+  });
   a.connected().get(key, "row");
   cluster.begin_move(slot, 0, 1);
   cluster.move_keys(slot, 0, 1);
@@ -121,7 +130,8 @@ void Clusters::check_load_during_a_move() {
   await("the waiter", [&] { return b.stats().lease_waits == 1; });
   cluster.begin_move(slot, 2, 0);
   cluster.move_keys(slot, 2, 0);
-  await("the waiter to follow", [&] { return b.client->stats().redirects > 0; });
+  await("the waiter to follow",
+        [&] { return b.client->stats().redirects > 0; });
   cluster.end_move(slot, 2, 0);
   EXPECT_EQ(holder.finish(), "row");
 }
@@ -135,8 +145,10 @@ void Clusters::check_silent_loss_of_a_slot() {
   Replica a(cluster.url());
   a.get(key, "old");
   a.get(other, "row");
-  cluster.node(1).call({"CLUSTER", "SETSLOT", std::to_string(slot_of(key)), "IMPORTING", cluster.id_of(0)});
-  cluster.node(1).call({"CLUSTER", "SETSLOT", std::to_string(slot_of(key)), "NODE", cluster.id_of(1)});
+  cluster.node(1).call({"CLUSTER", "SETSLOT", std::to_string(slot_of(key)),
+                        "IMPORTING", cluster.id_of(0)});
+  cluster.node(1).call({"CLUSTER", "SETSLOT", std::to_string(slot_of(key)),
+                        "NODE", cluster.id_of(1)});
   EXPECT_TRUE(eventually([&] { return a.get(key, "new") == "new"; }));
   EXPECT_TRUE(a.hits(other));
 }
@@ -164,12 +176,16 @@ TEST_P(Clusters, CopiesFollowAFailoverAndLapseWhenTheClusterIsDown) {
   cluster.await_agreement();
   expect_tracked(a, key, replica);
   await("the old primary to catch up", [&] {
-    return cluster.node(0).call({"INFO", "replication"}).find("link_status:up") != std::string::npos;
+    return cluster.node(0)
+               .call({"INFO", "replication"})
+               .find("link_status:up") != std::string::npos;
   });
 
   cluster.node(replica).kill();
   EXPECT_EQ(a.get("{" + key + "}", "own"), "own");
-  await("the failover", [&] { return cluster.owner_of(slot, 1) == 0 && cluster.owner_of(slot, 0) == 0; });
+  await("the failover", [&] {
+    return cluster.owner_of(slot, 1) == 0 && cluster.owner_of(slot, 0) == 0;
+  });
   await("an invalidation", [&] { return a.cache->invalidate(key).ok(); });
   expect_tracked(a, key, 0);
   EXPECT_TRUE(eventually([&] { return a.hits(elsewhere); }));
@@ -178,11 +194,13 @@ TEST_P(Clusters, CopiesFollowAFailoverAndLapseWhenTheClusterIsDown) {
   cluster.node(0).kill();
   cluster.node(2).kill();
   await("node 1 to notice", [&] {
-    return cluster.node(1).call({"CLUSTER", "INFO"}).find("state:fail") != std::string::npos;
+    return cluster.node(1).call({"CLUSTER", "INFO"}).find("state:fail") !=
+           std::string::npos;
   });
   a.clock.advance(std::chrono::seconds(1));
   const uint64_t heartbeats = a.client->stats().heartbeats;
-  await("two heartbeats", [&] { return a.client->stats().heartbeats >= heartbeats + 2; });
+  await("two heartbeats",
+        [&] { return a.client->stats().heartbeats >= heartbeats + 2; });
   EXPECT_EQ(a.get(elsewhere, "own"), "own");
   EXPECT_EQ(a.await_error("CLUSTERDOWN"), absl::StatusCode::kUnavailable);
 }

@@ -75,7 +75,8 @@ TEST_P(Coherence, AnIdleReplicaHearsADelFromAnyClient) {
   a.get("k", "old");
   b.get("k", "unused");
   server.call({"DEL", "t:k"});
-  ASSERT_TRUE(eventually([&] { return a.cache->size() + b.cache->size() == 0; }));
+  ASSERT_TRUE(
+      eventually([&] { return a.cache->size() + b.cache->size() == 0; }));
   EXPECT_EQ(b.get("k", "new"), "new");
   EXPECT_EQ(a.get("k", "unused"), "new");
 }
@@ -83,9 +84,10 @@ TEST_P(Coherence, AnIdleReplicaHearsADelFromAnyClient) {
 TEST_P(Coherence, AKeyIsTrackedAgainAfterEachKindOfChange) {
   a.get("k", "row");
   const std::string stored = server.call({"GET", "t:k"});
-  for (const Words& change : {Words{"PEXPIRE", "t:k", "999999"}, Words{"SET", "t:k", stored},
-                              Words{"UNLINK", "t:k"}, Words{"RENAME", "t:k", "other"}, Words{"FLUSHDB"},
-                              Words{"FLUSHALL", "ASYNC"}, Words{"DEL", "t:k"}}) {
+  for (const Words& change :
+       {Words{"PEXPIRE", "t:k", "999999"}, Words{"SET", "t:k", stored},
+        Words{"UNLINK", "t:k"}, Words{"RENAME", "t:k", "other"},
+        Words{"FLUSHDB"}, Words{"FLUSHALL", "ASYNC"}, Words{"DEL", "t:k"}}) {
     ASSERT_TRUE(a.hits("k")) << change[0];
     server.call(change);
     a.catch_up();
@@ -120,7 +122,8 @@ TEST_P(Coherence, ACopyExpiresWithTheKeyCountedFromTheRequest) {
   a.get("k", "row");
   server.call({"PEXPIRE", "t:k", "600000"});
   Proxy proxy(server.port());
-  Replica slow(proxy.url(), [](auto& client, auto&) { client.max_staleness = hours(9); });
+  Replica slow(proxy.url(),
+               [](auto& client, auto&) { client.max_staleness = hours(9); });
   slow.connected();
   proxy.hold(Proxy::kToClient);
   Thread get([&] { slow.get("k", "unused"); });
@@ -136,7 +139,8 @@ TEST_P(Coherence, ACopyExpiresWithTheKeyCountedFromTheRequest) {
 TEST_P(Coherence, AKeyWithoutExpiryIsCopiedForTheTtl) {
   a.get("k", "row");
   server.call({"PERSIST", "t:k"});
-  Replica lax(server.url(), [](auto& client, auto&) { client.max_staleness = hours(9); });
+  Replica lax(server.url(),
+              [](auto& client, auto&) { client.max_staleness = hours(9); });
   lax.get("k", "unused");
   EXPECT_TRUE(lax.hits("k"));
   lax.clock.advance(hours(1));
@@ -145,7 +149,8 @@ TEST_P(Coherence, AKeyWithoutExpiryIsCopiedForTheTtl) {
 
 TEST_P(Coherence, AnExpiryThatTheClaimItselfCausesCostsNoCopy) {
   server.call({"DEBUG", "SET-ACTIVE-EXPIRE", "0"});
-  Replica brief(server.url(), [](auto&, auto& cache) { cache.ttl = milliseconds(200); });
+  Replica brief(server.url(),
+                [](auto&, auto& cache) { cache.ttl = milliseconds(200); });
   brief.get("k", "old");
   // Asking the server whether the key has expired would remove it.
   std::this_thread::sleep_for(milliseconds(210));
@@ -155,10 +160,12 @@ TEST_P(Coherence, AnExpiryThatTheClaimItselfCausesCostsNoCopy) {
 }
 
 TEST_P(Coherence, KeysThatOurOwnWritesEvictAreDropped) {
-  const auto used = static_cast<int64_t>(server.figure({"INFO", "memory"}, "used_memory"));
+  const auto used =
+      static_cast<int64_t>(server.figure({"INFO", "memory"}, "used_memory"));
   server.call({"CONFIG", "SET", "maxmemory", std::to_string(used + 1'500'000),
                "maxmemory-policy", "allkeys-random"});
-  for (int i = 0; i < 200; ++i) a.get(std::to_string(i), std::string(20'000, 'x'));
+  for (int i = 0; i < 200; ++i)
+    a.get(std::to_string(i), std::string(20'000, 'x'));
   server.call({"CONFIG", "SET", "maxmemory", "0"});
   ASSERT_GT(server.figure({"INFO", "stats"}, "evicted_keys"), 0);
   for (int i = 0; i < 200; ++i) server.call({"DEL", "t:" + std::to_string(i)});
@@ -184,7 +191,8 @@ TEST_P(Coherence, PipelinedRepliesReachTheirOwnCallersAmongPushes) {
   for (int thread = 0; thread < 6; ++thread) {
     threads.emplace_back([&, thread] {
       for (int i = 0; i < 12; ++i) {
-        const std::string key = std::to_string(thread) + '.' + std::to_string(i % 3);
+        const std::string key =
+            std::to_string(thread) + '.' + std::to_string(i % 3);
         const std::string row = key + '=' + std::to_string(i);
         EXPECT_EQ(shared.get(key, row), row);
         EXPECT_TRUE(shared.cache->invalidate(key).ok());
@@ -207,9 +215,12 @@ TEST_P(Leases, OneOfManyReplicasLoadsAndTheRestAreWokenOnce) {
   for (int i = 0; i < 4; ++i) {
     Replica& replica = replicas.emplace_back(server.url());
     for (int thread = 0; thread < 3; ++thread) {
-      waiters.emplace_back([&replica] { EXPECT_EQ(replica.get("k", "unused"), "row"); });
+      waiters.emplace_back(
+          [&replica] { EXPECT_EQ(replica.get("k", "unused"), "row"); });
     }
-    await("the waiters", [&] { return replica.stats().lease_waits == 1 && replica.stats().misses == 3; });
+    await("the waiters", [&] {
+      return replica.stats().lease_waits == 1 && replica.stats().misses == 3;
+    });
   }
   EXPECT_EQ(holder.finish(), "row");
   waiters.clear();
@@ -264,7 +275,8 @@ TEST_P(Leases, ALoadThatWasCutOffHidesNoInvalidationFromALaterCopy) {
 
 TEST_P(Leases, AWaiterTakesOverFromADeadHolderThoughNoExpiryIsAnnounced) {
   server.call({"DEBUG", "SET-ACTIVE-EXPIRE", "0"});
-  Replica dying(server.url(), [](auto&, auto& cache) { cache.lease = milliseconds(300); });
+  Replica dying(server.url(),
+                [](auto&, auto& cache) { cache.lease = milliseconds(300); });
   SlowGet holder(dying, "k", "lost");
   holder.await_loader();
   const std::string lease = server.call({"GET", "t:k"});
@@ -276,7 +288,8 @@ TEST_P(Leases, AWaiterTakesOverFromADeadHolderThoughNoExpiryIsAnnounced) {
 }
 
 TEST_P(Leases, ALoadLongerThanTheLeaseIsStillTheOnlyOne) {
-  Replica slow(server.url(), [](auto&, auto& cache) { cache.lease = milliseconds(600); });
+  Replica slow(server.url(),
+               [](auto&, auto& cache) { cache.lease = milliseconds(600); });
   SlowGet holder(slow, "k", "row");
   holder.await_loader();
   Thread waiter([&] { EXPECT_EQ(b.get("k", "unused"), "row"); });
@@ -308,15 +321,21 @@ TEST_P(Leases, TheWaitForALeaseThatNeverEndsIsBounded) {
   });
   EXPECT_EQ(waiter.get("k", "own"), "own");
   EXPECT_LE(waiter.requests(), 5U);
-  EXPECT_EQ(waiter.await_error("gave up waiting"), absl::StatusCode::kDeadlineExceeded);
+  EXPECT_EQ(waiter.await_error("gave up waiting"),
+            absl::StatusCode::kDeadlineExceeded);
 }
 
 TEST_P(Leases, AFailedLoadHandsTheLeaseOnAtOnce) {
-  EXPECT_THROW(a.cache->get_or_load("k", [](const std::string&) -> std::string {
-    throw std::out_of_range("no row");
-  }), std::out_of_range);
-  const auto missing = [](const std::string& key) { return absl::NotFoundError(key); };
-  EXPECT_EQ(b.cache->try_get_or_load("k", missing).status(), absl::NotFoundError("k"));
+  EXPECT_THROW(a.cache->get_or_load("k",
+                                    [](const std::string&) -> std::string {
+                                      throw std::out_of_range("no row");
+                                    }),
+               std::out_of_range);
+  const auto missing = [](const std::string& key) {
+    return absl::NotFoundError(key);
+  };
+  EXPECT_EQ(b.cache->try_get_or_load("k", missing).status(),
+            absl::NotFoundError("k"));
   EXPECT_THROW(a.cache->get_or_load("k", missing), LoadError);
   EXPECT_EQ(b.get("k", "row"), "row");
   EXPECT_EQ(a.stats().load_failures, 2U);
@@ -324,9 +343,16 @@ TEST_P(Leases, AFailedLoadHandsTheLeaseOnAtOnce) {
 }
 
 TEST_P(Leases, ALoaderMayUseTheCacheButNotWaitForItself) {
-  EXPECT_EQ(a.cache->get_or_load("outer", [&](const std::string&) { return a.get("inner", "x") + "y"; }), "xy");
-  EXPECT_THAT([&] { a.cache->get_or_load("k", [&](const std::string&) { return a.get("k", ""); }); },
-              ::testing::ThrowsMessage<LoadError>(HasSubstr("FAILED_PRECONDITION")));
+  EXPECT_EQ(a.cache->get_or_load(
+                "outer",
+                [&](const std::string&) { return a.get("inner", "x") + "y"; }),
+            "xy");
+  EXPECT_THAT(
+      [&] {
+        a.cache->get_or_load(
+            "k", [&](const std::string&) { return a.get("k", ""); });
+      },
+      ::testing::ThrowsMessage<LoadError>(HasSubstr("FAILED_PRECONDITION")));
 }
 
 TEST_P(Leases, AClaimThatArrivesAfterItsConnectionBrokeRevivesNoLease) {
@@ -343,7 +369,8 @@ TEST_P(Leases, AClaimThatArrivesAfterItsConnectionBrokeRevivesNoLease) {
 
   server.call({"DEL", "t:k"});
   proxy.release();
-  await("the late claim", [&] { return server.call({"EXISTS", "t:k"}) == "1"; });
+  await("the late claim",
+        [&] { return server.call({"EXISTS", "t:k"}) == "1"; });
   slow.finish();
   EXPECT_EQ(replica.stats().refused_fills, 1U);
 }

@@ -50,7 +50,9 @@ std::string Replica::get(std::string_view key, const std::string& row) {
 
 bool Replica::hits(std::string_view key) {
   const uint64_t before = stats().hits;
-  cache->try_get_or_load(key, [](const std::string&) { return absl::NotFoundError(""); })
+  cache
+      ->try_get_or_load(
+          key, [](const std::string&) { return absl::NotFoundError(""); })
       .IgnoreError();
   return stats().hits > before;
 }
@@ -66,7 +68,8 @@ absl::StatusCode Replica::await_error(const std::string& part) {
     }
     return found != absl::StatusCode::kOk;
   });
-  EXPECT_TRUE(came) << "no \"" << part << "\" in " << ::testing::PrintToString(errors());
+  EXPECT_TRUE(came) << "no \"" << part << "\" in "
+                    << ::testing::PrintToString(errors());
   return found;
 }
 
@@ -78,12 +81,14 @@ std::vector<std::string> Replica::errors() {
   return messages;
 }
 
-void short_timeout(redis::ClientOptions& client, TextCache::Options& /*cache*/) {
+void short_timeout(redis::ClientOptions& client,
+                   TextCache::Options& /*cache*/) {
   client.timeout = std::chrono::milliseconds(200);
 }
 
 SlowGet::SlowGet(Replica& replica, std::string key, std::string row)
-    : thread_([this, &replica, wanted = std::move(key), loaded = std::move(row)] {
+    : thread_([this, &replica, wanted = std::move(key),
+               loaded = std::move(row)] {
         result_ = replica.cache->get_or_load(wanted, [&](const std::string&) {
           is_loading_ = true;
           await("the test", [this] { return may_finish_.load(); });

@@ -62,7 +62,8 @@ class Replica {
 
  private:
   std::mutex mutex_;
-  std::vector<std::pair<absl::StatusCode, std::string>> errors_;  // Guarded by mutex_.
+  std::vector<std::pair<absl::StatusCode, std::string>>
+      errors_;  // Guarded by mutex_.
 };
 
 // For a test that waits for a timeout or for a silent connection to be closed.
@@ -94,10 +95,13 @@ class ServerTest : public FlavorTest {
   Server server{GetParam()};
 };
 
-inline void PrintTo(Flavor flavor, std::ostream* out) { *out << name_of(flavor); }
+inline void PrintTo(Flavor flavor, std::ostream* out) {
+  *out << name_of(flavor);
+}
 
-#define SHARDCACHE_ON_EACH_SERVER(suite)                                        \
-  INSTANTIATE_TEST_SUITE_P(On, suite, ::testing::ValuesIn(available_flavors()), \
+#define SHARDCACHE_ON_EACH_SERVER(suite)                             \
+  INSTANTIATE_TEST_SUITE_P(On, suite,                                \
+                           ::testing::ValuesIn(available_flavors()), \
                            ::testing::PrintToStringParamName())
 
 }  // namespace shardcache::test

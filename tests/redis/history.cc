@@ -60,15 +60,20 @@ class Replica {
 
  private:
   redis::ClientOptions client_options(const std::string& url) const {
-    redis::ClientOptions options{url, History::kMaxStaleness, milliseconds(100)};
-    if (bug_ == Bug::kFrozenClock) options.clock = [] { return std::chrono::steady_clock::time_point(); };
+    redis::ClientOptions options{url, History::kMaxStaleness,
+                                 milliseconds(100)};
+    if (bug_ == Bug::kFrozenClock)
+      options.clock = [] { return std::chrono::steady_clock::time_point(); };
     return options;
   }
 
   // The ttl is too long to hide a missed invalidation.
   static redis::SharedCache<Row>::Options cache_options() {
-    redis::SharedCache<Row>::Options options{"rows", History::kKeys, std::chrono::hours(1), milliseconds(300)};
-    options.codec.encode = [](const Row& row) { return absl::StrFormat("%d %d", row.key, row.version); };
+    redis::SharedCache<Row>::Options options{
+        "rows", History::kKeys, std::chrono::hours(1), milliseconds(300)};
+    options.codec.encode = [](const Row& row) {
+      return absl::StrFormat("%d %d", row.key, row.version);
+    };
     options.codec.decode = [](std::string_view bytes) {
       const std::string text(bytes);
       return Row{std::stoul(text), std::stoul(text.substr(text.find(' ')))};
@@ -78,29 +83,35 @@ class Replica {
 
   void repeat(size_t thread, void (Replica::*round)(std::mt19937&)) {
     is_worker = true;
-    std::mt19937 random(static_cast<uint32_t>(seed_ * 100 + number_ * 10 + thread));
+    std::mt19937 random(
+        static_cast<uint32_t>(seed_ * 100 + number_ * 10 + thread));
     for (; !history_.is_over; ++record_.rounds[thread]) (this->*round)(random);
   }
 
-  // Half of the gets go to the key that is being written, to race with its writer.
+  // A quarter of the gets go to a key that is being written, to race with its
+  // writer.
   size_t choose_key(std::mt19937& random) const {
-    if (random() % 2 == 0) return random() % History::kKeys;
+    if (random() % 4 != 0) return random() % History::kKeys;
     return history_.replicas[random() % History::kReplicas].key_in_writing;
   }
 
   // The row gets older between the query and the return, now and then by a lot.
   Row query(size_t key, std::mt19937& random) const {
     Row row{key, history_.database[key]};
-    sleep_for(random() % 200 == 0 ? microseconds(400'000) : microseconds(random() % 8000));
+    sleep_for(random() % 200 == 0 ? microseconds(400'000)
+                                  : microseconds(random() % 8000));
     while (bug_ == Bug::kHang && !history_.is_over) sleep_for(milliseconds(1));
     return row;
   }
 
   void read(std::mt19937& random) {
-    for (int i = 0; i < 4; ++i) {
+    for (int i = 0; i < 32; ++i) {
       const size_t key = choose_key(random);
       const int64_t start = nanoseconds_now();
-      note(key, start, cache_.try_get_or_load(std::to_string(key), [&](const std::string&) { return query(key, random); }));
+      note(key, start,
+           cache_.try_get_or_load(std::to_string(key), [&](const std::string&) {
+             return query(key, random);
+           }));
     }
     const redis::Stats stats = cache_.stats();
     record_.local_hits += stats.hits - published_.hits;
@@ -133,14 +144,16 @@ class Replica {
       return;
     }
     std::atomic<int64_t>& last = record_.last_read[key][row->version];
-    for (int64_t seen = last; seen < start && !last.compare_exchange_weak(seen, start);) {
+    for (int64_t seen = last;
+         seen < start && !last.compare_exchange_weak(seen, start);) {
     }
   }
 
   // Two commits come close together, so that the second meets the load that the
   // first has caused. The key then rests for long enough to show a stale copy.
   void write(std::mt19937& random) {
-    const size_t key = (record_.rounds[2] * History::kReplicas + number_) % History::kKeys;
+    const size_t key =
+        (record_.rounds[2] * History::kReplicas + number_) % History::kKeys;
     record_.key_in_writing = key;
     commit(key);
     sleep_for(microseconds(random() % 6000));
@@ -150,7 +163,9 @@ class Replica {
 
   void commit(size_t key) {
     if (history_.database[key] + 1 == History::kVersions) return;
-    const auto invalidate = [&] { return cache_.invalidate(std::to_string(key)).ok(); };
+    const auto invalidate = [&] {
+      return cache_.invalidate(std::to_string(key)).ok();
+    };
     bool is_ok = false;
     if (bug_ == Bug::kInvalidateBeforeCommit) {
       is_ok = invalidate();
@@ -175,17 +190,20 @@ class Replica {
 }  // namespace
 
 int64_t nanoseconds_now() {
-  return std::chrono::steady_clock::now().time_since_epoch() / std::chrono::nanoseconds(1);
+  return std::chrono::steady_clock::now().time_since_epoch() /
+         std::chrono::nanoseconds(1);
 }
 
 std::shared_ptr<History> History::open(const std::string& path) {
   const int fd = ::open(path.c_str(), O_RDWR | O_CREAT | O_CLOEXEC, 0600);
   void* memory = ftruncate(fd, sizeof(History)) != 0
                      ? MAP_FAILED
-                     : mmap(nullptr, sizeof(History), PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0);
+                     : mmap(nullptr, sizeof(History), PROT_READ | PROT_WRITE,
+                            MAP_SHARED, fd, 0);
   close(fd);
   if (memory == MAP_FAILED) throw std::runtime_error("cannot map " + path);
-  return {static_cast<History*>(memory), [](History* mapped) { munmap(mapped, sizeof(History)); }};
+  return {static_cast<History*>(memory),
+          [](History* mapped) { munmap(mapped, sizeof(History)); }};
 }
 
 // A load that read a version began before the next was committed, and so before
@@ -196,19 +214,27 @@ std::vector<std::string> History::violations() const {
     int64_t outdated_at = INT64_MAX;
     for (size_t version = kVersions; version-- > 0;) {
       for (size_t replica = 0; replica < kReplicas; ++replica) {
-        const int64_t allowed = replica == writer_of(key) ? 0 : kMaxStaleness / std::chrono::nanoseconds(1);
-        const int64_t age = replicas[replica].last_read[key][version] - outdated_at;
+        const int64_t allowed =
+            replica == writer_of(key)
+                ? 0
+                : kMaxStaleness / std::chrono::nanoseconds(1);
+        const int64_t age =
+            replicas[replica].last_read[key][version] - outdated_at;
         if (age <= allowed) continue;
-        found.push_back(absl::StrFormat("replica %d read version %d of key %d, %.3f ms after its invalidation",
-                                        replica, version, key, static_cast<double>(age) / 1e6));
+        found.push_back(absl::StrFormat(
+            "replica %d read version %d of key %d, %.3f ms after its "
+            "invalidation",
+            replica, version, key, static_cast<double>(age) / 1e6));
       }
-      if (const int64_t at = invalidated[key][version]; at != 0) outdated_at = std::min(outdated_at, at);
+      if (const int64_t at = invalidated[key][version]; at != 0)
+        outdated_at = std::min(outdated_at, at);
     }
   }
   return found;
 }
 
-void run_replica(History& history, size_t number, const std::string& url, Bug bug) {
+void run_replica(History& history, size_t number, const std::string& url,
+                 Bug bug) {
   own_record = &history.replicas[number];
   Replica(history, number, url, bug).run();
 }

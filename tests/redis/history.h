@@ -1,5 +1,5 @@
-// What the processes of a history test share: a database of version numbers, and
-// the record of when each version was read and invalidated.
+// What the processes of a history test share: a database of version numbers,
+// and the record of when each version was read and invalidated.
 
 #ifndef SHARDCACHE_TESTS_REDIS_HISTORY_H_
 #define SHARDCACHE_TESTS_REDIS_HISTORY_H_
@@ -29,7 +29,8 @@ struct History {
   static constexpr std::chrono::milliseconds kMaxStaleness{250};
 
   template <class T>
-  using ByKeyAndVersion = std::array<std::array<std::atomic<T>, kVersions>, kKeys>;
+  using ByKeyAndVersion =
+      std::array<std::array<std::atomic<T>, kVersions>, kKeys>;
 
   struct OfReplica {
     // When the latest get that returned the version started, or 0.
@@ -41,9 +42,11 @@ struct History {
     std::atomic<uint64_t> local_hits;
     std::atomic<uint64_t> redis_hits;
     std::atomic<uint64_t> invalidations;
-    // Gets that failed, or returned another key's row or a version never written.
+    // Gets that failed, or returned another key's row or a version never
+    // written.
     std::atomic<uint64_t> impossible_reads;
-    // While this is set, the client's threads stop at the next row they destroy.
+    // While this is set, the client's threads stop at the next row they
+    // destroy.
     std::atomic<bool> is_stalled;
   };
 
@@ -66,7 +69,8 @@ enum class Bug { kNone, kFrozenClock, kInvalidateBeforeCommit, kHang };
 
 // The body of a replica's process. It reads every key and writes its own until
 // the history is over.
-void run_replica(History& history, size_t number, const std::string& url, Bug bug);
+void run_replica(History& history, size_t number, const std::string& url,
+                 Bug bug);
 
 }  // namespace shardcache::test
 

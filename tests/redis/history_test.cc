@@ -1,8 +1,8 @@
 // Several processes read, commit and invalidate while things go wrong around
 // them. Afterwards every read is checked against promise 1.
 //
-// No fault here loses an acknowledged DEL, so promise 5 excuses nothing. A fault
-// has to outlast max_staleness in real time, hence the sleeps.
+// No fault here loses an acknowledged DEL, so promise 5 excuses nothing. A
+// fault has to outlast max_staleness in real time, hence the sleeps.
 
 #include "tests/redis/history.h"
 
@@ -33,12 +33,15 @@ using ::testing::ElementsAre;
 using ::testing::HasSubstr;
 using ::testing::IsEmpty;
 
-void outlast_max_staleness() { std::this_thread::sleep_for(History::kMaxStaleness * 5 / 2); }
+void outlast_max_staleness() {
+  std::this_thread::sleep_for(History::kMaxStaleness * 5 / 2);
+}
 
 // The replicas' processes. Replica 0 has its own URL, and any planted bug.
 class Fleet {
  public:
-  Fleet(const std::string& first_url, const std::string& url, Bug bug = Bug::kNone)
+  Fleet(const std::string& first_url, const std::string& url,
+        Bug bug = Bug::kNone)
       : urls_{first_url, url, url}, bug_(bug) {
     for (size_t i = 0; i < History::kReplicas; ++i) start(i);
   }
@@ -50,8 +53,10 @@ class Fleet {
   void start(size_t number) {
     processes_[number].reset();
     processes_[number].emplace(
-        Words{this_program(), "--replica", folder_.path("history"), std::to_string(number), urls_[number],
-              std::to_string(static_cast<int>(number == 0 ? bug_ : Bug::kNone))},
+        Words{
+            this_program(), "--replica", folder_.path("history"),
+            std::to_string(number), urls_[number],
+            std::to_string(static_cast<int>(number == 0 ? bug_ : Bug::kNone))},
         folder_.path(std::to_string(number)));
   }
 
@@ -68,13 +73,15 @@ class Fleet {
   bool recovers() {
     std::vector<const std::atomic<uint64_t>*> counts;
     for (const auto& replica : history_->replicas) {
-      counts.insert(counts.end(), {&replica.local_hits, &replica.redis_hits, &replica.invalidations});
+      counts.insert(counts.end(), {&replica.local_hits, &replica.redis_hits,
+                                   &replica.invalidations});
     }
     return all_grow(counts, 8, kPatience) && is_moving();
   }
 
   // The service has to go on while the fault lasts, and be whole after it.
-  void endure(const char* fault, const std::function<void()>& begin, const std::function<void()>& end) {
+  void endure(const char* fault, const std::function<void()>& begin,
+              const std::function<void()>& end) {
     SCOPED_TRACE(fault);
     begin();
     outlast_max_staleness();
@@ -91,18 +98,20 @@ class Fleet {
     uint64_t invalidations = 0;
     for (size_t i = 0; i < History::kReplicas; ++i) {
       EXPECT_TRUE(eventually([&] { return process(i).has_ended(); }));
-      EXPECT_TRUE(process(i).has_succeeded()) << read_file(folder_.path(std::to_string(i)));
+      EXPECT_TRUE(process(i).has_succeeded())
+          << read_file(folder_.path(std::to_string(i)));
       EXPECT_EQ(history_->replicas[i].impossible_reads, 0U);
       reads += history_->replicas[i].reads;
       invalidations += history_->replicas[i].invalidations;
     }
     EXPECT_THAT(history_->violations(), IsEmpty());
-    std::cout << "Checked " << reads << " reads against " << invalidations << " invalidations.\n";
+    std::cout << "Checked " << reads << " reads against " << invalidations
+              << " invalidations.\n";
   }
 
  private:
-  static bool all_grow(const std::vector<const std::atomic<uint64_t>*>& counts, uint64_t amount,
-                       std::chrono::milliseconds limit) {
+  static bool all_grow(const std::vector<const std::atomic<uint64_t>*>& counts,
+                       uint64_t amount, std::chrono::milliseconds limit) {
     std::vector<uint64_t> goals;
     goals.reserve(counts.size());
     for (const auto* count : counts) goals.push_back(*count + amount);
@@ -119,13 +128,17 @@ class Fleet {
   const std::array<std::string, History::kReplicas> urls_;
   const Bug bug_;
   TempFolder folder_;
-  const std::shared_ptr<History> history_ = History::open(folder_.path("history"));
+  const std::shared_ptr<History> history_ =
+      History::open(folder_.path("history"));
   std::array<std::optional<Process>, History::kReplicas> processes_;
 };
 
 using Histories = ::testing::TestWithParam<Flavor>;
-INSTANTIATE_TEST_SUITE_P(On, Histories, ::testing::ValuesIn(available_flavors()),
-                         [](const auto& flavor) { return name_of(flavor.param); });
+INSTANTIATE_TEST_SUITE_P(On, Histories,
+                         ::testing::ValuesIn(available_flavors()),
+                         [](const auto& flavor) {
+                           return name_of(flavor.param);
+                         });
 
 TEST_P(Histories, OneServer) {
   Server server(GetParam());
@@ -133,11 +146,17 @@ TEST_P(Histories, OneServer) {
   Fleet fleet(proxy.url(), server.url());
   ASSERT_TRUE(fleet.recovers());
   const auto nothing = [] {};
-  fleet.endure("a paused server", [&] { server.pause(); }, [&] { server.resume(); });
-  fleet.endure("a killed server", [&] { server.kill(); }, [&] { server.start(); });
+  fleet.endure(
+      "a paused server", [&] { server.pause(); }, [&] { server.resume(); });
+  fleet.endure(
+      "a killed server", [&] { server.kill(); }, [&] { server.start(); });
   fleet.endure("a flush", [&] { server.call({"FLUSHALL"}); }, nothing);
-  fleet.endure("closed connections", [&] { server.call({"CLIENT", "KILL", "TYPE", "normal"}); }, nothing);
-  fleet.endure("a silent connection", [&] { proxy.black_hole(); }, [&] { proxy.release(); });
+  fleet.endure(
+      "closed connections",
+      [&] { server.call({"CLIENT", "KILL", "TYPE", "normal"}); }, nothing);
+  fleet.endure(
+      "a silent connection", [&] { proxy.black_hole(); },
+      [&] { proxy.release(); });
 
   auto& is_stalled = fleet.history().replicas[1].is_stalled;
   is_stalled = true;
@@ -146,7 +165,9 @@ TEST_P(Histories, OneServer) {
   fleet.process(2).pause();
   outlast_max_staleness();
   fleet.process(2).resume();
-  fleet.endure("a killed replica, after a stalled and a paused one", [&] { fleet.start(0); }, nothing);
+  fleet.endure(
+      "a killed replica, after a stalled and a paused one",
+      [&] { fleet.start(0); }, nothing);
   fleet.finish();
 }
 
@@ -166,38 +187,49 @@ TEST_P(Histories, ACluster) {
   for (size_t key = 0; key < History::kKeys; key += 2) {
     const int slot = cluster.slot_of("rows:" + std::to_string(key));
     const size_t from = cluster.owner_of(slot);
-    // Two nodes that take slots at the same moment may disagree about them for good.
+    // Two nodes that take slots at the same moment may disagree about them for
+    // good.
     if (from != 1) moves.push_back({slot, from, 1});
   }
-  fleet.endure("resharding",
-               [&] {
-                 for (const Move& move : moves) cluster.begin_move(move.slot, move.from, move.to);
-               },
-               [&] {
-                 for (const Move& move : moves) {
-                   cluster.move_keys(move.slot, move.from, move.to);
-                   cluster.end_move(move.slot, move.from, move.to);
-                 }
-                 cluster.await_agreement();
-               });
-  fleet.endure("a planned failover", [&] { cluster.node(standby).call({"CLUSTER", "FAILOVER"}); },
-               [&] {
-                 await("the failover", [&] { return cluster.owner_of(16383) == standby; });
-                 cluster.await_agreement();
-               });
-  fleet.endure("a paused node", [&] { cluster.node(0).pause(); }, [&] { cluster.node(0).resume(); });
-  fleet.endure("a flushed node", [&] { cluster.node(1).call({"FLUSHALL"}); }, [] {});
-  fleet.endure("a killed node", [&] { cluster.node(1).kill(); },
-               [&] {
-                 cluster.node(1).start();
-                 cluster.await_agreement();
-               });
+  fleet.endure(
+      "resharding",
+      [&] {
+        for (const Move& move : moves)
+          cluster.begin_move(move.slot, move.from, move.to);
+      },
+      [&] {
+        for (const Move& move : moves) {
+          cluster.move_keys(move.slot, move.from, move.to);
+          cluster.end_move(move.slot, move.from, move.to);
+        }
+        cluster.await_agreement();
+      });
+  fleet.endure(
+      "a planned failover",
+      [&] { cluster.node(standby).call({"CLUSTER", "FAILOVER"}); },
+      [&] {
+        await("the failover",
+              [&] { return cluster.owner_of(16383) == standby; });
+        cluster.await_agreement();
+      });
+  fleet.endure(
+      "a paused node", [&] { cluster.node(0).pause(); },
+      [&] { cluster.node(0).resume(); });
+  fleet.endure(
+      "a flushed node", [&] { cluster.node(1).call({"FLUSHALL"}); }, [] {});
+  fleet.endure(
+      "a killed node", [&] { cluster.node(1).kill(); },
+      [&] {
+        cluster.node(1).start();
+        cluster.await_agreement();
+      });
   fleet.finish();
 }
 
 TEST(Checker, HoldsAReadToExactlyThePromise) {
   const auto history = std::make_unique<History>();
-  const int64_t limit = 1000 + History::kMaxStaleness / std::chrono::nanoseconds(1);
+  const int64_t limit =
+      1000 + History::kMaxStaleness / std::chrono::nanoseconds(1);
   // Replica 0 writes key 0, and its invalidation of version 1 has failed.
   history->invalidated[0][2] = 1000;
   history->replicas[0].last_read[0][0] = 1000;
@@ -206,7 +238,8 @@ TEST(Checker, HoldsAReadToExactlyThePromise) {
   EXPECT_THAT(history->violations(), IsEmpty());
   ++history->replicas[0].last_read[0][0];
   ++history->replicas[1].last_read[0][0];
-  EXPECT_THAT(history->violations(), ElementsAre(HasSubstr("replica 0"), HasSubstr("replica 1")));
+  EXPECT_THAT(history->violations(),
+              ElementsAre(HasSubstr("replica 0"), HasSubstr("replica 1")));
 }
 
 // The library has no switches for these. They are planted in what it is given:
@@ -248,7 +281,8 @@ TEST_F(PlantedBug, TheWriterInvalidatesBeforeItCommits) {
 TEST_F(PlantedBug, AGetHangs) {
   Fleet fleet(server.url(), server.url(), Bug::kHang);
   EXPECT_TRUE(eventually([&] {
-    return fleet.history().replicas[0].invalidations > 0 && !fleet.is_moving(std::chrono::seconds(1));
+    return fleet.history().replicas[0].invalidations > 0 &&
+           !fleet.is_moving(std::chrono::seconds(1));
   }));
 }
 

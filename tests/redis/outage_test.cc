@@ -2,12 +2,13 @@
 
 #include <dlfcn.h>
 #include <netdb.h>
+#include <sys/wait.h>
+#include <unistd.h>
 
 #include <atomic>
 #include <chrono>
 #include <cstdint>
 #include <memory>
-#include <mutex>
 #include <string>
 #include <string_view>
 #include <thread>
@@ -25,14 +26,18 @@ std::atomic<int> lookups{0};
 
 }  // namespace
 
-// Takes the place of libc's in this program, so that no test asks a name server.
-extern "C" int getaddrinfo(const char* name, const char* service, const addrinfo* req, addrinfo** pai) {
-  static const auto kReal = reinterpret_cast<decltype(&getaddrinfo)>(dlsym(RTLD_NEXT, "getaddrinfo"));
+// Takes the place of libc's in this program, so that no test asks a name
+// server.
+extern "C" int getaddrinfo(const char* name, const char* service,
+                           const addrinfo* req, addrinfo** pai) {
+  static const auto kReal =
+      reinterpret_cast<decltype(&getaddrinfo)>(dlsym(RTLD_NEXT, "getaddrinfo"));
   const std::string_view host = name;
   if (host == "unknown.test") return EAI_NONAME;
   if (host == "slow.test") {
     ++lookups;
-    while (name_server_hangs) std::this_thread::sleep_for(std::chrono::milliseconds(1));
+    while (name_server_hangs)
+      std::this_thread::sleep_for(std::chrono::milliseconds(1));
   }
   return kReal("127.0.0.1", service, req, pai);
 }
@@ -52,10 +57,12 @@ SHARDCACHE_ON_EACH_SERVER(Outage);
 TEST_P(Outage, AValueIsKeptForMaxStalenessFromTheStartOfItsLoad) {
   server.kill();
   Replica a(server.url());
-  EXPECT_EQ(a.cache->get_or_load("k", [&](const std::string&) {
-    a.clock.advance(milliseconds(600));
-    return "old";
-  }), "old");
+  EXPECT_EQ(a.cache->get_or_load("k",
+                                 [&](const std::string&) {
+                                   a.clock.advance(milliseconds(600));
+                                   return "old";
+                                 }),
+            "old");
   a.clock.advance(milliseconds(399));
   EXPECT_EQ(a.get("k", "unused"), "old");
   a.clock.advance(milliseconds(1));
@@ -108,7 +115,8 @@ TEST_P(Outage, ReconnectionBacksOffAndErrorsDoNotFlood) {
   });
   const auto elapsed = std::chrono::steady_clock::now() - start;
   EXPECT_GT(elapsed, milliseconds(380));
-  EXPECT_LE(a.errors().size(), 2 * static_cast<size_t>(1 + elapsed / seconds(1)));
+  EXPECT_LE(a.errors().size(),
+            2 * static_cast<size_t>(1 + elapsed / seconds(1)));
   server.start();
   EXPECT_TRUE(a.client->wait_until_connected(kPatience).ok());
 }
@@ -116,7 +124,9 @@ TEST_P(Outage, ReconnectionBacksOffAndErrorsDoNotFlood) {
 TEST_P(Outage, HitsStopWhenThePeerVanishesAndANewConnectionIsMade) {
   Proxy proxy(server.port());
   Replica a(proxy.url(), short_timeout);
-  await("a copy", [&] { return a.get("k", "old") == "old" && a.stats().unleased_loads == 0; });
+  await("a copy", [&] {
+    return a.get("k", "old") == "old" && a.stats().unleased_loads == 0;
+  });
   proxy.hold(Proxy::kToClient);
   server.call({"DEL", "t:k"});
   a.clock.advance(milliseconds(999));
@@ -139,15 +149,18 @@ TEST_P(Outage, AHeartbeatCountsFromWhenItWasSent) {
   // The reply comes late, and the next heartbeat does not get through.
   proxy.release(Proxy::kToClient);
   const uint64_t heartbeats = a.client->stats().heartbeats;
-  await("two heartbeats", [&] { return a.client->stats().heartbeats >= heartbeats + 2; });
+  await("two heartbeats",
+        [&] { return a.client->stats().heartbeats >= heartbeats + 2; });
   Thread get([&] { a.get("k", "unused"); });
-  EXPECT_TRUE(eventually([&] { return a.stats().hits + a.stats().misses == 2; }));
+  EXPECT_TRUE(
+      eventually([&] { return a.stats().hits + a.stats().misses == 2; }));
   EXPECT_EQ(a.stats().hits, 0U);
   proxy.release();
 }
 
 TEST_P(Outage, APauseCostsOneTimeoutAndNoCopies) {
-  Replica a(server.url(), [](auto& client, auto&) { client.timeout = milliseconds(500); });
+  Replica a(server.url(),
+            [](auto& client, auto&) { client.timeout = milliseconds(500); });
   a.connected().get("kept", "row");
   server.pause();
   EXPECT_EQ(a.get("first", "own"), "own");
@@ -169,7 +182,8 @@ TEST_P(Outage, HeartbeatsKeepCopiesFreshAndTheConnectionOpen) {
   Replica a(server.url());
   a.get("k", "row");
   a.clock.advance(seconds(100));
-  await("the idle limit to pass", [&] { return a.client->stats().heartbeats > 9; });
+  await("the idle limit to pass",
+        [&] { return a.client->stats().heartbeats > 9; });
   EXPECT_TRUE(a.hits("k"));
   EXPECT_EQ(a.client->stats().connections, 1U);
 }
@@ -191,7 +205,8 @@ TEST_P(Outage, ADemotedPrimaryIsLeftForTheNewOne) {
   Proxy address(server.port());
   Replica a(address.url());
   a.get("k", "old");
-  // It keeps its data and answers as before, since it never hears from `silent`.
+  // It keeps its data and answers as before, since it never hears from
+  // `silent`.
   Proxy silent(next.port());
   silent.black_hole();
   server.call({"REPLICAOF", "127.0.0.1", std::to_string(silent.port())});
@@ -229,10 +244,13 @@ TEST_P(Outage, HitsStopAndGetsReturnWhileTheIoThreadIsStalled) {
   // The I/O thread destroys an invalidated value.
   using Token = std::shared_ptr<void>;
   redis::SharedCache<Token>::Options options{"tokens", 10, hours(1)};
-  options.codec = {[](const Token&) { return ""; }, [](std::string_view) { return Token(); }};
+  options.codec = {[](const Token&) { return ""; },
+                   [](std::string_view) { return Token(); }};
   redis::SharedCache<Token> tokens(*a.connected().client, options);
   tokens.get_or_load("k", [&](const std::string&) {
-    return Token(nullptr, [&](void*) { if (stalls) stall.hold(); });
+    return Token(nullptr, [&](void*) {
+      if (stalls) stall.hold();
+    });
   });
   a.get("k", "old");
   stalls = true;
@@ -269,15 +287,34 @@ TEST_P(Outage, ACacheOutlivesItsClient) {
   EXPECT_EQ(b.get("loading", "theirs"), "theirs");
 }
 
+TEST_P(Outage, TheChildOfAForkCanDestroyTheClient) {
+  Replica a(server.url());
+  a.get("k", "row");
+  const pid_t child = fork();
+  if (child == 0) {
+    alarm(kPatience.count());
+    a.client.reset();
+    _exit(0);
+  }
+  int status = -1;
+  waitpid(child, &status, 0);
+  EXPECT_EQ(status, 0);
+  a.catch_up();
+  EXPECT_TRUE(a.hits("k"));
+}
+
 TEST_P(Outage, ASlowNameServerHoldsUpNeitherGetsNorTheDestructor) {
   const std::string port = ":" + std::to_string(server.port());
   name_server_hangs = true;
   lookups = 0;
-  const auto hurried = [](auto& client, auto&) { client.timeout = milliseconds(20); };
+  const auto hurried = [](auto& client, auto&) {
+    client.timeout = milliseconds(20);
+  };
   {
     Replica a("redis://slow.test" + port, hurried);
     EXPECT_EQ(a.get("k", "row"), "row");
-    EXPECT_EQ(a.await_error("not resolved in 200 ms"), StatusCode::kUnavailable);
+    EXPECT_EQ(a.await_error("not resolved in 200 ms"),
+              StatusCode::kUnavailable);
     EXPECT_FALSE(a.cache->invalidate("k").ok());
     EXPECT_EQ(lookups, 1);
   }

@@ -45,24 +45,48 @@ TEST(Url, HasDefaultsAndEscapes) {
 }
 
 TEST(Url, IsRefusedWithoutBeingQuoted) {
-  for (const char* text :
-       {"", "secret", "h:1", "http://u:secret@h", "redis://", "redis://u:secret@", "redis://u:secret",
-        "redis://h:0", "redis://h:65536", "redis://h:", "redis://h:-1", "redis://h:+1", "redis://h/secret",
-        "redis://h/1/2", "redis://h/99999999999", "redis://h?password=secret", "redis://[::1",
-        "redis://[::1]1", "redis://[]", "redis://::1", "redis://u:secret%@h", "redis://u:secret%4@h",
-        "redis://u:secret%zz@h", "redis://a,b", " redis://h", "redis://h\n"}) {
+  for (const char* text : {"",
+                           "secret",
+                           "h:1",
+                           "http://u:secret@h",
+                           "redis://",
+                           "redis://u:secret@",
+                           "redis://u:secret",
+                           "redis://h:0",
+                           "redis://h:65536",
+                           "redis://h:",
+                           "redis://h:-1",
+                           "redis://h:+1",
+                           "redis://h/secret",
+                           "redis://h/1/2",
+                           "redis://h/99999999999",
+                           "redis://h?password=secret",
+                           "redis://[::1",
+                           "redis://[::1]1",
+                           "redis://[]",
+                           "redis://::1",
+                           "redis://u:secret%@h",
+                           "redis://u:secret%4@h",
+                           "redis://u:secret%zz@h",
+                           "redis://a,b",
+                           " redis://h",
+                           "redis://h\n"}) {
     EXPECT_THAT([&] { parse_url(text); },
-                ThrowsMessage<std::invalid_argument>(AllOf(HasSubstr("url must be"), Not(HasSubstr("secret")))))
+                ThrowsMessage<std::invalid_argument>(
+                    AllOf(HasSubstr("url must be"), Not(HasSubstr("secret")))))
         << text;
   }
 }
 
-// Replicas of different releases share a server, so these bytes must not change.
-// The checksum is CRC-32's published check value.
+// Replicas of different releases share a server, so these bytes must not
+// change. The checksum is CRC-32's published check value.
 TEST(Format, IsTheseBytes) {
-  const Token token = {'0', '1', '2', '3', '4', '5', '6', '7', '8', '9', 'a', 'b', 'c', 'd', 'e', 'f'};
+  const Token token = {'0', '1', '2', '3', '4', '5', '6', '7',
+                       '8', '9', 'a', 'b', 'c', 'd', 'e', 'f'};
   const std::string lease = "\1scL0123456789abcdef\0\0\0\0"s;
-  const std::string value = "\1scV0123456789abcdef\xcb\xf4\x39\x26" "123456789"s;
+  const std::string value =
+      "\1scV0123456789abcdef\xcb\xf4\x39\x26"
+      "123456789"s;
   EXPECT_EQ(format_lease(token), lease);
   EXPECT_EQ(format_value(lease, "123456789"), value);
   EXPECT_EQ(format_value(lease, ""), "\1scV0123456789abcdef\0\0\0\0"s);
@@ -80,7 +104,9 @@ TEST(Format, NoticesEveryCutAndEveryFlippedBit) {
     for (int bit = 0; bit < 8; ++bit) {
       std::string changed = value;
       changed[i] = static_cast<char>(changed[i] ^ (1 << bit));
-      EXPECT_EQ(classify(changed), i == 0 ? Stored::kOtherVersion : Stored::kCorrupt) << i;
+      EXPECT_EQ(classify(changed),
+                i == 0 ? Stored::kOtherVersion : Stored::kCorrupt)
+          << i;
     }
   }
   EXPECT_EQ(classify(value + 'x'), Stored::kCorrupt);
@@ -89,12 +115,15 @@ TEST(Format, NoticesEveryCutAndEveryFlippedBit) {
 TEST(Slots, RedirectsNameTheirTarget) {
   const auto target = [](const std::string& line) {
     const auto redirect = parse_redirect(parse(line + "\r\n"), {"here", 1});
-    return redirect ? redirect->target.to_string() + (redirect->is_permanent ? "!" : "?") : "none";
+    return redirect ? redirect->target.to_string() +
+                          (redirect->is_permanent ? "!" : "?")
+                    : "none";
   };
   EXPECT_EQ(target("-MOVED 3 h:7"), "h:7!");
   EXPECT_EQ(target("-ASK 3 ::1:7"), "[::1]:7?");
   EXPECT_EQ(target("-MOVED 3 :7"), "here:7!");
-  for (const char* line : {"-MOVED", "-MOVED 3 h", "-MOVED 3 ?:7", "-ASK 3 h:70000", "+MOVED 3 h:7", "-ERR 3 h:7"}) {
+  for (const char* line : {"-MOVED", "-MOVED 3 h", "-MOVED 3 ?:7",
+                           "-ASK 3 h:70000", "+MOVED 3 h:7", "-ERR 3 h:7"}) {
     EXPECT_EQ(target(line), "none") << line;
   }
 }
@@ -102,7 +131,8 @@ TEST(Slots, RedirectsNameTheirTarget) {
 TEST(Slots, MalformedRangesAreLeftOut) {
   const std::string node = "*2\r\n+h\r\n:7\r\n";
   const auto ranges = parse_slots(
-      parse("*6\r\n*3\r\n:5\r\n:4\r\n" + node + "*3\r\n:0\r\n:16384\r\n" + node + "*3\r\n:-1\r\n:4\r\n" + node +
+      parse("*6\r\n*3\r\n:5\r\n:4\r\n" + node + "*3\r\n:0\r\n:16384\r\n" +
+            node + "*3\r\n:-1\r\n:4\r\n" + node +
             "*0\r\n:1\r\n*4\r\n:1\r\n:16383\r\n*2\r\n_\r\n:8\r\n" + node),
       {"here", 1});
   ASSERT_EQ(ranges.size(), 1U);
@@ -113,15 +143,18 @@ TEST(Slots, MalformedRangesAreLeftOut) {
 }
 
 TEST(Replies, NonsenseIsAnError) {
-  for (const char* bytes : {"HTTP/1.1 400 Bad Request\r\n", "*99999999\r\n", ":x\r\n", "$-7\r\n"}) {
+  for (const char* bytes :
+       {"HTTP/1.1 400 Bad Request\r\n", "*99999999\r\n", ":x\r\n", "$-7\r\n"}) {
     std::vector<Reply> replies;
     EXPECT_TRUE(ReplyReader().read(bytes, replies)) << bytes;
   }
 }
 
 TEST(Replies, AnEchoedLoginIsNotPassedOn) {
-  const Error error = check_greeting({parse("-ERR cannot do HELLO 3 AUTH ada secret\r\n"), {}});
-  EXPECT_THAT(error.message, AllOf(HasSubstr("HELLO 3"), Not(HasSubstr("secret"))));
+  const Error error =
+      check_greeting({parse("-ERR cannot do HELLO 3 AUTH ada secret\r\n"), {}});
+  EXPECT_THAT(error.message,
+              AllOf(HasSubstr("HELLO 3"), Not(HasSubstr("secret"))));
 }
 
 }  // namespace

@@ -20,7 +20,8 @@
 
 namespace shardcache::test {
 
-bool eventually(const std::function<bool()>& condition, std::chrono::milliseconds limit) {
+bool eventually(const std::function<bool()>& condition,
+                std::chrono::milliseconds limit) {
   const auto deadline = std::chrono::steady_clock::now() + limit;
   while (!condition()) {
     if (std::chrono::steady_clock::now() > deadline) return false;
@@ -30,7 +31,8 @@ bool eventually(const std::function<bool()>& condition, std::chrono::millisecond
 }
 
 void await(const std::string& what, const std::function<bool()>& condition) {
-  if (!eventually(condition)) throw std::runtime_error("timed out waiting for " + what);
+  if (!eventually(condition))
+    throw std::runtime_error("timed out waiting for " + what);
 }
 
 std::string read_file(const std::string& path) {
@@ -41,7 +43,8 @@ std::string read_file(const std::string& path) {
 
 TempFolder::TempFolder()
     : path_(std::filesystem::temp_directory_path() / "shardcache-XXXXXX") {
-  if (mkdtemp(path_.data()) == nullptr) throw std::runtime_error("cannot create " + path_);
+  if (mkdtemp(path_.data()) == nullptr)
+    throw std::runtime_error("cannot create " + path_);
 }
 
 TempFolder::~TempFolder() {
@@ -49,13 +52,17 @@ TempFolder::~TempFolder() {
   std::filesystem::remove_all(path_, ignored);
 }
 
-Process::Process(const std::vector<std::string>& words, const std::string& log) {
+Process::Process(const std::vector<std::string>& words,
+                 const std::string& log) {
   std::vector<char*> arguments;
   arguments.reserve(words.size() + 1);
-  for (const std::string& word : words) arguments.push_back(const_cast<char*>(word.c_str()));
+  for (const std::string& word : words)
+    arguments.push_back(const_cast<char*>(word.c_str()));
   arguments.push_back(nullptr);
   const int output =
-      log.empty() ? -1 : open(log.c_str(), O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0600);
+      log.empty()
+          ? -1
+          : open(log.c_str(), O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0600);
   const pid_t parent = getpid();
   pid_ = fork();
   if (pid_ == 0) {
@@ -80,7 +87,8 @@ Process::~Process() {
 void Process::pause() {
   if (pid_ == 0) return;
   kill(pid_, SIGSTOP);
-  if (waitpid(pid_, &status_, WUNTRACED) == pid_ && !WIFSTOPPED(status_)) pid_ = 0;
+  if (waitpid(pid_, &status_, WUNTRACED) == pid_ && !WIFSTOPPED(status_))
+    pid_ = 0;
 }
 
 void Process::resume() const {
@@ -92,6 +100,8 @@ bool Process::has_ended() {
   return pid_ == 0;
 }
 
-std::string this_program() { return std::filesystem::read_symlink("/proc/self/exe"); }
+std::string this_program() {
+  return std::filesystem::read_symlink("/proc/self/exe");
+}
 
 }  // namespace shardcache::test

@@ -31,7 +31,9 @@ class TempFolder {
   TempFolder& operator=(const TempFolder&) = delete;
   ~TempFolder();
 
-  std::string path(const std::string& name = "") const { return path_ + '/' + name; }
+  std::string path(const std::string& name = "") const {
+    return path_ + '/' + name;
+  }
 
  private:
   std::string path_;
@@ -41,7 +43,8 @@ class TempFolder {
 class Process {
  public:
   // Its output goes to the file `log`, or without one to ours.
-  explicit Process(const std::vector<std::string>& words, const std::string& log = "");
+  explicit Process(const std::vector<std::string>& words,
+                   const std::string& log = "");
   Process(const Process&) = delete;
   Process& operator=(const Process&) = delete;
   ~Process();

@@ -27,7 +27,8 @@ sockaddr_in loopback(uint16_t port) {
 }  // namespace
 
 Proxy::Proxy(uint16_t target)
-    : listener_(socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0)), target_(target) {
+    : listener_(socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0)),
+      target_(target) {
   sockaddr_in address = loopback(0);
   socklen_t length = sizeof(address);
   auto* generic = reinterpret_cast<sockaddr*>(&address);
@@ -79,7 +80,8 @@ bool Proxy::is_holding(const std::string& bytes) {
   const std::lock_guard lock(mutex_);
   for (const Link& link : links_) {
     for (const Pipe& pipe : link.pipes) {
-      if (pipe.is_held && pipe.bytes.find(bytes) != std::string::npos) return true;
+      if (pipe.is_held && pipe.bytes.find(bytes) != std::string::npos)
+        return true;
     }
   }
   return false;
@@ -87,7 +89,8 @@ bool Proxy::is_holding(const std::string& bytes) {
 
 void Proxy::cut_clients() {
   const std::lock_guard lock(mutex_);
-  for (const Link& link : links_) shutdown(link.pipes[kToServer].from, SHUT_RDWR);
+  for (const Link& link : links_)
+    shutdown(link.pipes[kToServer].from, SHUT_RDWR);
 }
 
 void Proxy::set_target(uint16_t target) {
@@ -129,7 +132,8 @@ void Proxy::run() {
       pump(link, kToServer);
       pump(link, kToClient);
       for (const Pipe& pipe : link.pipes) {
-        if (!pipe.has_ended || pipe.is_held || !pipe.bytes.empty()) return false;
+        if (!pipe.has_ended || pipe.is_held || !pipe.bytes.empty())
+          return false;
       }
       for (const Pipe& pipe : link.pipes) close(pipe.from);
       return true;
@@ -143,10 +147,13 @@ void Proxy::accept_client() {
   ++accepted_;
   const int server = socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0);
   sockaddr_in address = loopback(target_);
-  const bool refused = connect(server, reinterpret_cast<sockaddr*>(&address), sizeof(address)) != 0;
+  const bool refused = connect(server, reinterpret_cast<sockaddr*>(&address),
+                               sizeof(address)) != 0;
   const int on = 1;
-  for (const int fd : {client, server}) setsockopt(fd, IPPROTO_TCP, TCP_NODELAY, &on, sizeof(on));
-  links_.push_back({{{client, "", holds_new_links_, false}, {server, "", holds_new_links_, refused}}});
+  for (const int fd : {client, server})
+    setsockopt(fd, IPPROTO_TCP, TCP_NODELAY, &on, sizeof(on));
+  links_.push_back({{{client, "", holds_new_links_, false},
+                     {server, "", holds_new_links_, refused}}});
 }
 
 void Proxy::pump(Link& link, Direction direction) {
@@ -154,11 +161,13 @@ void Proxy::pump(Link& link, Direction direction) {
   const int to = link.pipes[1 - direction].from;
   if (!pipe.has_ended) {
     std::array<char, 65536> chunk;
-    const auto count = recv(pipe.from, chunk.data(), chunk.size(), MSG_DONTWAIT);
+    const auto count =
+        recv(pipe.from, chunk.data(), chunk.size(), MSG_DONTWAIT);
     pipe.has_ended = count == 0 || (count < 0 && errno != EAGAIN);
     std::string bytes(chunk.data(), count > 0 ? count : 0);
     for (const auto& [from, replacement] : rewrites_[direction]) {
-      for (size_t at = 0; (at = bytes.find(from, at)) != std::string::npos; at += replacement.size()) {
+      for (size_t at = 0; (at = bytes.find(from, at)) != std::string::npos;
+           at += replacement.size()) {
         bytes.replace(at, from.size(), replacement);
       }
     }
@@ -166,9 +175,12 @@ void Proxy::pump(Link& link, Direction direction) {
   }
   if (pipe.is_held) return;
   if (!pipe.bytes.empty()) {
-    const size_t size = trickles_ && direction == kToClient ? 1 : pipe.bytes.size();
-    const auto count = send(to, pipe.bytes.data(), size, MSG_DONTWAIT | MSG_NOSIGNAL);
-    if (count >= 0 || errno != EAGAIN) pipe.bytes.erase(0, count >= 0 ? count : std::string::npos);
+    const size_t size =
+        trickles_ && direction == kToClient ? 1 : pipe.bytes.size();
+    const auto count =
+        send(to, pipe.bytes.data(), size, MSG_DONTWAIT | MSG_NOSIGNAL);
+    if (count >= 0 || errno != EAGAIN)
+      pipe.bytes.erase(0, count >= 0 ? count : std::string::npos);
   }
   if (pipe.has_ended && pipe.bytes.empty()) shutdown(to, SHUT_WR);
 }

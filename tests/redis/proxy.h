@@ -14,8 +14,8 @@
 
 namespace shardcache::test {
 
-// Passes TCP connections on to a port of 127.0.0.1, and misbehaves when told to.
-// Thread-safe.
+// Passes TCP connections on to a port of 127.0.0.1, and misbehaves when told
+// to. Thread-safe.
 class Proxy {
  public:
   enum Direction { kToServer, kToClient };

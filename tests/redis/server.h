@@ -21,8 +21,8 @@ using Words = std::vector<std::string>;
 
 enum class Flavor { kRedis, kValkey };
 
-// redis-server is looked for on PATH, and Valkey in the prefix SHARDCACHE_VALKEY.
-// Without that variable this gives Redis alone.
+// redis-server is looked for on PATH, and Valkey in the prefix
+// SHARDCACHE_VALKEY. Without that variable this gives Redis alone.
 std::vector<Flavor> available_flavors();
 std::string name_of(Flavor flavor);
 
@@ -81,7 +81,9 @@ class Cluster {
   int slot_of(const std::string& key);
   // By the view of node `asked`.
   size_t owner_of(int slot, size_t asked = 0);
-  std::string id_of(size_t index) { return node(index).call({"CLUSTER", "MYID"}); }
+  std::string id_of(size_t index) {
+    return node(index).call({"CLUSTER", "MYID"});
+  }
 
   // The three steps of moving a slot.
   void begin_move(int slot, size_t from, size_t to);

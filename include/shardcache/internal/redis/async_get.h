@@ -40,26 +40,30 @@ class AsyncGet : public std::enable_shared_from_this<AsyncGet<V>> {
   }
 
   template <class Start, class Done>
-  static Ticket begin(const std::shared_ptr<LocalCache<V>>& local, std::string_view key,
-                      Start&& start, Done&& done) {
+  static Ticket begin(const std::shared_ptr<LocalCache<V>>& local,
+                      std::string_view key, Start&& start, Done&& done) {
     // Shared, since a std::function cannot hold what is move-only.
-    Starter starter = [held = std::make_shared<std::decay_t<Start>>(std::forward<Start>(start))](
+    Starter starter = [held = std::make_shared<std::decay_t<Start>>(
+                           std::forward<Start>(start))](
                           const std::string& missing, Promise<V> promise) {
       core::call_start(std::move(*held), missing, std::move(promise));
     };
     return connect(
         [&](Promise<V> result) {
-          std::make_shared<AsyncGet>(local, key, std::move(starter), std::move(result))->join();
+          std::make_shared<AsyncGet>(local, key, std::move(starter),
+                                     std::move(result))
+              ->join();
         },
-        [keyspace = local->keyspace_, call = std::forward<Done>(done)](
-            absl::StatusOr<V> result) mutable {
-          const auto error = core::capture([&] { std::move(call)(std::move(result)); });
+        [keyspace = local->keyspace_,
+         call = std::forward<Done>(done)](absl::StatusOr<V> result) mutable {
+          const auto error =
+              core::capture([&] { std::move(call)(std::move(result)); });
           if (error != nullptr) keyspace->report(error);
         });
   }
 
-  AsyncGet(std::shared_ptr<LocalCache<V>> local, std::string_view key, Starter start,
-           Promise<V> result)
+  AsyncGet(std::shared_ptr<LocalCache<V>> local, std::string_view key,
+           Starter start, Promise<V> result)
       : local_(std::move(local)),
         key_(key),
         started_(local_->keyspace().now()),
@@ -67,10 +71,11 @@ class AsyncGet : public std::enable_shared_from_this<AsyncGet<V>> {
         result_(std::move(result)) {}
 
  private:
-  // Callers need a Promise<V> and a Ticket with all of the core's guarantees, but
-  // the local cache holds Copy<V>. A cache that stores nothing makes them.
+  // Callers need a Promise<V> and a Ticket with all of the core's guarantees,
+  // but the local cache holds Copy<V>. A cache that stores nothing makes them.
   struct Relay {
-    Cache<uint64_t, V> cache{Options<uint64_t, V>{/*capacity=*/0, /*shards=*/8}};
+    Cache<uint64_t, V> cache{
+        Options<uint64_t, V>{/*capacity=*/0, /*shards=*/8}};
     std::atomic<uint64_t> last_key{0};  // Relaxed: it only has to be unique.
   };
   static Relay& relay() {
@@ -83,7 +88,9 @@ class AsyncGet : public std::enable_shared_from_this<AsyncGet<V>> {
   static Ticket connect(const Start& start, Done done) {
     return relay().cache.get_or_load_async(
         relay().last_key.fetch_add(1, std::memory_order_relaxed),
-        [&](uint64_t /*key*/, Promise<V> promise) { start(std::move(promise)); },
+        [&](uint64_t /*key*/, Promise<V> promise) {
+          start(std::move(promise));
+        },
         std::move(done));
   }
 
@@ -91,16 +98,20 @@ class AsyncGet : public std::enable_shared_from_this<AsyncGet<V>> {
     const Keyspace::Mark mark = local_->prepare_load(key_);
     local_->copies_.get_or_load_async(
         key_,
-        [&](const std::string& /*key*/, Promise<Copy<V>> load) { lead(mark, std::move(load)); },
+        [&](const std::string& /*key*/, Promise<Copy<V>> load) {
+          lead(mark, std::move(load));
+        },
         [self = this->shared_from_this()](absl::StatusOr<Copy<V>> copy) {
           self->on_copy(std::move(copy));
         });
   }
 
   void on_copy(absl::StatusOr<Copy<V>> copy) {
-    if (!copy.ok()) return result_.set(absl::StatusOr<V>(std::move(copy).status()));
+    if (!copy.ok())
+      return result_.set(absl::StatusOr<V>(std::move(copy).status()));
     if (started_ < copy->stamp.shareable_until) {
-      return result_.set(absl::StatusOr<V>(core::kAsValue, std::move(copy->value)));
+      return result_.set(
+          absl::StatusOr<V>(core::kAsValue, std::move(copy->value)));
     }
     const Handle<V> hit = local_->pin(key_);
     if (!hit) return join();
@@ -111,9 +122,11 @@ class AsyncGet : public std::enable_shared_from_this<AsyncGet<V>> {
   void lead(Keyspace::Mark mark, Promise<Copy<V>> load) {
     load_ = std::move(load);
     fetch_.emplace(local_->keyspace_, key_, mark);
-    fetch_->find(local_->decoder_into(value_), [self = this->shared_from_this()](bool found) {
-      self->guard([&] { found ? self->succeed() : self->call_loader(); });
-    });
+    fetch_->find(
+        local_->decoder_into(value_),
+        [self = this->shared_from_this()](bool found) {
+          self->guard([&] { found ? self->succeed() : self->call_loader(); });
+        });
   }
 
   void call_loader() {
@@ -127,7 +140,9 @@ class AsyncGet : public std::enable_shared_from_this<AsyncGet<V>> {
     if (!loaded.ok()) return fail(std::move(loaded).status());
     value_.emplace(*std::move(loaded));
     fetch_->fill([this] { return local_->encode_(*value_); },
-                 [self = this->shared_from_this()] { self->guard([&] { self->succeed(); }); });
+                 [self = this->shared_from_this()] {
+                   self->guard([&] { self->succeed(); });
+                 });
   }
 
   void succeed() { load_.set(Copy<V>{*std::move(value_), fetch_->stamp()}); }

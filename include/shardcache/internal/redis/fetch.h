@@ -32,18 +32,20 @@ class Fetch {
   using Encode = absl::FunctionRef<std::string()>;
 
   // `mark` was taken before the local load began.
-  Fetch(std::shared_ptr<Keyspace> keyspace, std::string key, Keyspace::Mark mark);
+  Fetch(std::shared_ptr<Keyspace> keyspace, std::string key,
+        Keyspace::Mark mark);
   Fetch(const Fetch&) = delete;
   Fetch& operator=(const Fetch&) = delete;
-  // Without a fill() that was due, this counts a failed load and gives the lease back.
+  // Without a fill() that was due, this counts a failed load and gives the
+  // lease back.
   ~Fetch();
 
   // Returns whether Redis had the value. If not, the caller is to load it.
   bool find(const Decode& decode);
   void fill(Encode encode);
 
-  // The same without waiting. `then` must keep this object alive. It runs on the
-  // client's callback thread, or at once where the server is not needed.
+  // The same without waiting. `then` must keep this object alive. It runs on
+  // the client's callback thread, or at once where the server is not needed.
   void find(Decode decode, std::function<void(bool found)> then);
   void fill(Encode encode, std::function<void()> then);
 
@@ -59,6 +61,7 @@ class Fetch {
   Next on_found(const Answer& answer, const Decode& decode);
   Next start_load(bool may_keep);
   std::optional<std::string> end_load(Encode encode);
+  void count_load();
   std::shared_ptr<Mailbox> send_fill(std::string stored, Receiver receiver);
   void on_fill(const Answer& answer);
   void stamp_from(const Answer& answer, Tick life);
@@ -71,7 +74,8 @@ class Fetch {
   const std::shared_ptr<Lease> lease_;
   std::optional<std::string> bad_header_;  // Of a value that is to be replaced.
   std::string granted_;  // The lease as stored, while it is ours to fill.
-  bool is_loading_ = false;
+  std::optional<Tick>
+      loading_since_;  // In real time, until the load is counted.
   Stamp stamp_;
 };
 

@@ -40,6 +40,7 @@ class Keyspace {
     kRedisHits,
     kLoads,
     kLoadFailures,
+    kLoadNanoseconds,
     kUnleasedLoads,
     kLeaseWaits,
     kRefusedFills,
@@ -87,9 +88,9 @@ class Keyspace {
   absl::Status invalidate(std::string_view key);
   void erase_locally(std::string_view key);
 
-  // A load that began after mark(key) is the only way for the key to get a local
-  // copy while is_unerased_since() holds. Erasures of other keys may end that
-  // too. Each erasure lies between begin_erasure() and end_erasure().
+  // A load that began after mark(key) is the only way for the key to get a
+  // local copy while is_unerased_since() holds. Erasures of other keys may end
+  // that too. Each erasure lies between begin_erasure() and end_erasure().
   using Mark = uint64_t;
   Mark mark(std::string_view key) const { return stripe_of(key).load(); }
   bool is_unerased_since(std::string_view key, Mark since) const {
@@ -98,26 +99,28 @@ class Keyspace {
   void begin_erasure(std::string_view key) { ++stripe_of(key); }
   void end_erasure(std::string_view key) { stripe_of(key) += kEnded - 1; }
 
-  void add(Counter counter) {
-    counts_[counter].fetch_add(1, std::memory_order_relaxed);
+  void add(Counter counter, uint64_t amount = 1) {
+    counts_[counter].fetch_add(amount, std::memory_order_relaxed);
   }
   uint64_t count(Counter counter) const {
     return counts_[counter].load(std::memory_order_relaxed);
   }
-  // The local cache's hits, less those that found a lapsed copy. The two are not
-  // counted in one step, so this also keeps the result from ever going down.
+  // The local cache's hits, less those that found a lapsed copy. The two are
+  // not counted in one step, so this also keeps the result from ever going
+  // down.
   uint64_t true_hits(uint64_t local_hits);
 
  private:
-  // A stripe counts running erasures in its low half and ended ones in its high.
+  // A stripe counts running erasures in its low half and ended ones in its
+  // high.
   static constexpr Mark kEnded = Mark{1} << 32;
 
   std::atomic<Mark>& stripe_of(std::string_view key) const;
 
   const std::shared_ptr<Engine> engine_;
   const Rules rules_;
-  // Sequentially consistent: begin_erasure() comes before the erase, and so before
-  // any later load of the key asks the I/O thread, which reads it.
+  // Sequentially consistent: begin_erasure() comes before the erase, and so
+  // before any later load of the key asks the I/O thread, which reads it.
   mutable std::array<std::atomic<Mark>, 128> erasures_{};
   // Relaxed: counts order nothing.
   std::array<std::atomic<uint64_t>, kCounters> counts_{};

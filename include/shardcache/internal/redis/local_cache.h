@@ -45,7 +45,8 @@ class LocalCache {
         copies_(options_of_copies(options)),
         encode_(std::move(options.codec.encode)),
         decode_(std::move(options.codec.decode)) {
-    Keyspace::attach(keyspace_, [this](std::string_view key) { copies_.erase(key); });
+    Keyspace::attach(keyspace_,
+                     [this](std::string_view key) { copies_.erase(key); });
   }
   LocalCache(const LocalCache&) = delete;
   LocalCache& operator=(const LocalCache&) = delete;
@@ -62,7 +63,8 @@ class LocalCache {
     core::read<core::Lookup::kUseOrLoad>(
         core::Access::store(copies_), key, [&](auto& entry, Tick rough_now) {
           const Tick until = entry.value().stamp.freshness->until();
-          if (ABSL_PREDICT_TRUE(rough_now + coarse_margin_ < until && renewals_ == renewals) ||
+          if (ABSL_PREDICT_TRUE(rough_now + coarse_margin_ < until &&
+                                renewals_ == renewals) ||
               keyspace_->check_unlapsed(until, renewals)) {
             take(entry);
           }
@@ -71,21 +73,26 @@ class LocalCache {
 
   SHARDCACHE_INTERNAL_INLINE Handle<V> pin(std::string_view key) {
     Handle<V> value;
-    read(key, [&](auto& entry) { value = Handle<V>(entry.pin(), &entry.value().value); });
+    read(key, [&](auto& entry) {
+      value = Handle<V>(entry.pin(), &entry.value().value);
+    });
     return value;
   }
 
   // Follows a read() that found nothing. What the loader throws propagates.
-  ABSL_ATTRIBUTE_NOINLINE absl::StatusOr<Handle<V>> load(std::string_view key, Loader loader) {
-    if (absl::Status status = keyspace_->check_may_block(); !status.ok()) return status;
+  ABSL_ATTRIBUTE_NOINLINE absl::StatusOr<Handle<V>> load(std::string_view key,
+                                                         Loader loader) {
+    if (absl::Status status = keyspace_->check_may_block(); !status.ok())
+      return status;
     const Tick started = keyspace_->now();
     for (;;) {
       const Keyspace::Mark mark = prepare_load(key);
-      auto copy = copies_.try_pin_or_load(
-          key, [&](const std::string& missing) { return fetch(missing, mark, loader); });
+      auto copy = copies_.try_pin_or_load(key, [&](const std::string& missing) {
+        return fetch(missing, mark, loader);
+      });
       if (!copy.ok()) return std::move(copy).status();
-      // A load that we joined may be older than an invalidation we have not heard
-      // of. The next one begins after `started`, so that one will do.
+      // A load that we joined may be older than an invalidation we have not
+      // heard of. The next one begins after `started`, so that one will do.
       if (const Copy<V>& got = **copy; started < got.stamp.shareable_until) {
         return Handle<V>(*std::move(copy), &got.value);
       }
@@ -104,11 +111,13 @@ class LocalCache {
     made.shards = options.shards;
     made.policy = options.policy;
     made.clock = keyspace_->clock();
-    made.ttl_of = [keyspace = keyspace_.get()](const std::string&, const Copy<V>& copy) {
+    made.ttl_of = [keyspace = keyspace_.get()](const std::string&,
+                                               const Copy<V>& copy) {
       return keyspace->life_of(copy.stamp);
     };
     if (options.weigher) {
-      made.weigher = [weigh = options.weigher](const std::string& key, const Copy<V>& copy) {
+      made.weigher = [weigh = options.weigher](const std::string& key,
+                                               const Copy<V>& copy) {
         return weigh(key, copy.value);
       };
     }
@@ -126,7 +135,8 @@ class LocalCache {
     return keyspace_->mark(key);
   }
 
-  absl::StatusOr<Copy<V>> fetch(const std::string& key, Keyspace::Mark mark, Loader loader) {
+  absl::StatusOr<Copy<V>> fetch(const std::string& key, Keyspace::Mark mark,
+                                Loader loader) {
     Fetch fetch(keyspace_, key, mark);
     core::Outcome<V> out;
     if (!fetch.find(decoder_into(out.value))) {

@@ -13,7 +13,7 @@
 #include "absl/base/attributes.h"
 #include "absl/strings/str_format.h"
 #include "bench/common/zipf.h"
-#include "bench/redis/measurements.h"
+#include "bench/redis/suite/measurements.h"
 #include "shardcache/cache.h"
 #include "shardcache/redis.h"
 
@@ -36,31 +36,36 @@ double median(std::vector<double> values) {
 }
 
 template <class AnyCache>
-ABSL_ATTRIBUTE_NOINLINE size_t read_all(AnyCache& cache, const std::vector<std::string>& stream,
+ABSL_ATTRIBUTE_NOINLINE size_t read_all(AnyCache& cache,
+                                        const std::vector<std::string>& stream,
                                         const std::string& value) {
   size_t bytes = 0;
   for (const std::string_view key : stream) {
-    bytes += cache.get_or_load(key, [&](const std::string&) { return value; }).size();
+    bytes += cache.get_or_load(key, [&](const std::string&) { return value; })
+                 .size();
   }
   return bytes;
 }
 
 // The nanoseconds that one thread takes for a get.
 template <class AnyCache>
-double time_gets(AnyCache& cache, const std::vector<std::string>& stream, const std::string& value,
-                 size_t thread_count) {
+double time_gets(AnyCache& cache, const std::vector<std::string>& stream,
+                 const std::string& value, size_t thread_count) {
   std::vector<double> times(thread_count);
   std::vector<std::thread> threads;
   threads.reserve(thread_count);
   for (double& time : times) {
     threads.emplace_back([&] {
       const auto start = Clock::now();
-      if (read_all(cache, stream, value) == stream.size() * value.size()) time = nanoseconds_since(start);
+      if (read_all(cache, stream, value) == stream.size() * value.size())
+        time = nanoseconds_since(start);
     });
   }
   for (std::thread& thread : threads) thread.join();
-  if (*std::min_element(times.begin(), times.end()) == 0) throw std::runtime_error("a get was wrong");
-  return *std::max_element(times.begin(), times.end()) / static_cast<double>(stream.size());
+  if (*std::min_element(times.begin(), times.end()) == 0)
+    throw std::runtime_error("a get was wrong");
+  return *std::max_element(times.begin(), times.end()) /
+         static_cast<double>(stream.size());
 }
 
 double time_redis_get(test::Server& server, const std::string& value) {
@@ -81,7 +86,8 @@ struct Case {
   size_t threads;
 };
 
-void measure(const Case& shape, test::Server& server, size_t percent, Measurement& out) {
+void measure(const Case& shape, test::Server& server, size_t percent,
+             Measurement& out) {
   const std::string value(shape.value_size, 'v');
   std::vector<std::string> stream;
   for (const uint64_t rank : zipf_ranks(shape.keys, 0.99, 4000 * percent)) {
@@ -91,8 +97,10 @@ void measure(const Case& shape, test::Server& server, size_t percent, Measuremen
   Cache<std::string, std::string>::Options options{2 * shape.keys};
   options.expire_after_write = std::chrono::hours(1);
   Cache<std::string, std::string> plain(options);
-  redis::Client client({server.url(), std::chrono::seconds(1), test::kPatience});
-  redis::SharedCache<std::string> shared(client, {"hits", 2 * shape.keys, std::chrono::hours(1)});
+  redis::Client client(
+      {server.url(), std::chrono::seconds(1), test::kPatience});
+  redis::SharedCache<std::string> shared(
+      client, {"hits", 2 * shape.keys, std::chrono::hours(1)});
   read_all(plain, stream, value);
   read_all(shared, stream, value);
 
@@ -107,21 +115,28 @@ void measure(const Case& shape, test::Server& server, size_t percent, Measuremen
   }
   const double get_time = time_redis_get(server, value);
   const double times_get = get_time / median(shared_times);
-  const std::string name = absl::StrFormat("%s keys, %d B, %d thread%s", with_commas(shape.keys),
-                                           shape.value_size, shape.threads, shape.threads == 1 ? "" : "s");
+  const std::string name = absl::StrFormat(
+      "%s keys, %d B, %d thread%s", with_commas(shape.keys), shape.value_size,
+      shape.threads, shape.threads == 1 ? "" : "s");
   out.table.push_back({name, absl::StrFormat("%.1f", median(plain_times)),
-                       absl::StrFormat("%.1f", median(shared_times)), absl::StrFormat("%.2f", median(shares)),
-                       with_commas(static_cast<size_t>(get_time)), with_commas(static_cast<size_t>(times_get))});
-  if (median(shares) < kLeastShareOfPlain) out.missed_targets.push_back(name + ": under 0.8 of a Cache's speed");
-  if (times_get < kLeastTimesGet) out.missed_targets.push_back(name + ": under 100 times a GET's speed");
+                       absl::StrFormat("%.1f", median(shared_times)),
+                       absl::StrFormat("%.2f", median(shares)),
+                       with_commas(static_cast<size_t>(get_time)),
+                       with_commas(static_cast<size_t>(times_get))});
+  if (median(shares) < kLeastShareOfPlain)
+    out.missed_targets.push_back(name + ": under 0.8 of a Cache's speed");
+  if (times_get < kLeastTimesGet)
+    out.missed_targets.push_back(name + ": under 100 times a GET's speed");
 }
 
 }  // namespace
 
 Measurement measure_hits(test::Flavor flavor, size_t percent) {
   test::Server server(flavor);
-  Measurement out{{{"hits", "Cache, ns", "SharedCache, ns", "speed / Cache", "GET, ns", "speed / GET"}}};
-  for (const Case& shape : {Case{1000, 8, 1}, Case{1000, 8, 2}, Case{1000, 200, 1}, Case{100'000, 8, 1}}) {
+  Measurement out{{{"hits", "Cache, ns", "SharedCache, ns", "speed / Cache",
+                    "GET, ns", "speed / GET"}}};
+  for (const Case& shape : {Case{1000, 8, 1}, Case{1000, 8, 2},
+                            Case{1000, 200, 1}, Case{100'000, 8, 1}}) {
     measure(shape, server, percent, out);
   }
   return out;

@@ -1,7 +1,7 @@
 // The parts of the Redis benchmark. Each has the server to itself.
 
-#ifndef SHARDCACHE_BENCH_REDIS_MEASUREMENTS_H_
-#define SHARDCACHE_BENCH_REDIS_MEASUREMENTS_H_
+#ifndef SHARDCACHE_BENCH_REDIS_SUITE_MEASUREMENTS_H_
+#define SHARDCACHE_BENCH_REDIS_SUITE_MEASUREMENTS_H_
 
 #include <cstddef>
 #include <string>
@@ -26,4 +26,4 @@ Measurement measure_loads(test::Flavor flavor, size_t percent);
 
 }  // namespace shardcache::bench
 
-#endif  // SHARDCACHE_BENCH_REDIS_MEASUREMENTS_H_
+#endif  // SHARDCACHE_BENCH_REDIS_SUITE_MEASUREMENTS_H_
