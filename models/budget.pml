@@ -531,7 +531,7 @@ inline replace_shards() {
   atomic { shard_locked[0] = false; shard_locked[1] = false }
 }
 
-// Write::store() or Write::erase() of the key `keep`, with Evictor::store().
+// Write::store() or Write::erase() of the key `keep`, with Evictor::insert().
 inline write() {
   lock_shard();
   if

@@ -38,7 +38,7 @@
 #include "shardcache/internal/calls/store.h"
 #include "shardcache/internal/calls/walks.h"
 #include "shardcache/internal/calls/writes.h"
-#include "shardcache/internal/loading/load.h"
+#include "shardcache/internal/loading/load_request.h"
 #include "shardcache/internal/loading/outcome.h"
 #include "shardcache/lifetime.h"
 #include "shardcache/load_error.h"
@@ -162,7 +162,8 @@ class Cache {
       const bool live = internal::read<Lookup::kUse>(
           store(), key, [&](auto& entry, Tick) { value = entry.pin(); },
           [&](auto& entry, Tick now) {
-            if (store().lifetimes().is_kept(entry, now)) value = entry.pin();
+            if (store().lifetimes().is_live_or_stale(entry, now))
+              value = entry.pin();
           });
       if (value) found.emplace(Stale<V>{*value, !live});
     }

@@ -25,7 +25,7 @@ namespace shardcache::internal {
 // The ages of its victims say nothing of whether a shard is too large: they
 // depend on which queue is giving way. So shards are compared by the age that
 // their victims would have if all entries stood in a single queue.
-class AdaptiveOrder final : public Order {
+class AdaptiveOrder final : public EvictionOrder {
  public:
   void add(PageTable pages, NodeId id, Generation now) noexcept override;
   void adopt(PageTable pages, NodeId id, Generation now) noexcept override;

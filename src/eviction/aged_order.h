@@ -18,7 +18,7 @@ namespace shardcache::internal {
 // reaches the old end with a later mark is moved to the bucket of that mark,
 // where exact LRU would have it. (CLOCK moves it to the newest end, which keeps
 // an entry that was read once, long ago, for a whole second lap.)
-class AgedOrder final : public Order {
+class AgedOrder final : public EvictionOrder {
  public:
   void add(PageTable pages, NodeId id, Generation now) noexcept override;
   void adopt(PageTable pages, NodeId id, Generation now) noexcept override;

@@ -48,7 +48,7 @@ Budget::Budget(size_t capacity, size_t shards)
 
 void Budget::add_shards(size_t shards) {
   std::vector<Quota> more(shards);
-  const LockedTotal open(*this);
+  const LockedTotal locked(*this);
   open_quotas_.reserve(shards);
   revoke_quotas();
   quotas_.swap(more);
@@ -81,7 +81,7 @@ bool Budget::charge(size_t shard, size_t weight) noexcept {
       return used + weight > limit();
     }
   }
-  const LockedTotal open(*this);
+  const LockedTotal locked(*this);
   reserved_ += weight;
   grant_or_revoke(shard);
   return reserved_ > limit();
@@ -97,7 +97,7 @@ void Budget::refund(size_t shard, Amount weight) noexcept {
   for (size_t used = used_.load(kRelaxed); used != kUnderMutex;) {
     if (used_.compare_exchange_weak(used, used - narrow, kRelaxed)) return;
   }
-  const LockedTotal open(*this);
+  const LockedTotal locked(*this);
   reserved_ -= weight;
   grant_or_revoke(shard);
 }
@@ -105,7 +105,7 @@ void Budget::refund(size_t shard, Amount weight) noexcept {
 Amount Budget::excess(size_t target) noexcept {
   Amount total = used_.load(kAcquire);
   if (total == kUnderMutex) {
-    const LockedTotal open(*this);
+    const LockedTotal locked(*this);
     revoke_quotas();
     total = reserved_;
   }
@@ -122,7 +122,7 @@ bool Budget::refund_if_over(size_t target, size_t weight) noexcept {
              !undo_refund_if_fits(target, weight);
     }
   }
-  const LockedTotal open(*this);
+  const LockedTotal locked(*this);
   revoke_quotas();
   if (reserved_ <= std::min(target, limit())) return false;
   reserved_ -= weight;
@@ -130,7 +130,7 @@ bool Budget::refund_if_over(size_t target, size_t weight) noexcept {
 }
 
 bool Budget::undo_refund_if_fits(size_t target, size_t weight) noexcept {
-  const LockedTotal open(*this);
+  const LockedTotal locked(*this);
   revoke_quotas();
   if (reserved_ + weight > std::min(target, limit())) return false;
   reserved_ += weight;
@@ -138,7 +138,7 @@ bool Budget::undo_refund_if_fits(size_t target, size_t weight) noexcept {
 }
 
 void Budget::set_limit(size_t limit) noexcept {
-  const LockedTotal open(*this);
+  const LockedTotal locked(*this);
   revoke_quotas();
   resizes_.fetch_add(1, kRelease);
   limit_.store(limit, kRelease);

@@ -63,18 +63,18 @@ Generation GenerationClock::backdating() const noexcept {
   return (quiet_for_.load(kRelaxed) + 1) / 2;
 }
 
-void GenerationClock::note_size(Backlog& backlog, size_t size,
+void GenerationClock::note_size(UnflushedCounts& unflushed, size_t size,
                                 Generation oldest) noexcept {
-  const size_t known = backlog.size;
+  const size_t known = unflushed.size;
   const size_t slack =
       (known >> kBatchShift) + (is_quiet() ? kQuietSizeSlack : 0);
   if (size <= known + slack && known <= size + slack) return;
   const Generation from = now();
-  backlog.size = static_cast<uint32_t>(size);
-  const int64_t change = int64_t{backlog.size} - static_cast<int64_t>(known);
+  unflushed.size = static_cast<uint32_t>(size);
+  const int64_t change = int64_t{unflushed.size} - static_cast<int64_t>(known);
   const int64_t total = size_.fetch_add(change, kRelaxed) + change;
   if (change > 0) {
-    if (turnover() >= turnover_limit()) tick(from, oldest, /*quiet=*/false);
+    if (turnover() >= turnover_limit()) advance(from, oldest, /*quiet=*/false);
   } else if (total + total / 8 + 8 < size_at_start_.load(kRelaxed)) {
     // Growing again from here is turnover too.
     size_at_start_.store(total, kRelaxed);
@@ -85,15 +85,15 @@ void GenerationClock::note_size(Backlog& backlog, size_t size,
 void GenerationClock::add_uses(uint32_t uses, Generation oldest) noexcept {
   const Generation from = now();
   if (uses_.fetch_add(uses, kRelaxed) + uses >= use_limit()) {
-    tick(from, oldest, turnover() * kQuietDivisor < turnover_limit());
+    advance(from, oldest, turnover() * kQuietDivisor < turnover_limit());
   }
 }
 
-void GenerationClock::add_evictions(Backlog& backlog,
+void GenerationClock::add_evictions(UnflushedCounts& unflushed,
                                     Generation oldest) noexcept {
   const Generation from = now();
-  evictions_.fetch_add(std::exchange(backlog.evictions, 0), kRelaxed);
-  if (turnover() >= turnover_limit()) tick(from, oldest, /*quiet=*/false);
+  evictions_.fetch_add(std::exchange(unflushed.evictions, 0), kRelaxed);
+  if (turnover() >= turnover_limit()) advance(from, oldest, /*quiet=*/false);
 }
 
 int64_t GenerationClock::turnover() const noexcept {
@@ -115,8 +115,8 @@ int64_t GenerationClock::use_limit() const noexcept {
 }
 
 // Of the threads that see a generation's end, only one starts the next.
-void GenerationClock::tick(Generation from, Generation oldest,
-                           bool quiet) noexcept {
+void GenerationClock::advance(Generation from, Generation oldest,
+                              bool quiet) noexcept {
   const Generation present = from + 1;
   if (!now_.compare_exchange_strong(from, present, kRelaxed)) return;
   evictions_.store(0, kRelaxed);
@@ -147,11 +147,11 @@ void GenerationClock::publish(Generation generation) noexcept {
   const OrderKind kind = kind_.load(kRelaxed);
   // kExact records every use. kAged lets a mark be one generation behind, which
   // spares hits some writes and costs no hit ratio on real traces.
-  Generation stale_age = kind == OrderKind::kAged ? 2 : 1;
-  stale_age =
-      kind == OrderKind::kExact ? 0 : std::max(stale_age, 3 * backdating());
+  Generation update_age = kind == OrderKind::kAged ? 2 : 1;
+  update_age =
+      kind == OrderKind::kExact ? 0 : std::max(update_age, 3 * backdating());
   newest_mark_.store(Stamps(kind).last_of(generation), kRelaxed);
-  stale_distance_.store(Stamps(kind).of(stale_age), kRelaxed);
+  update_distance_.store(Stamps(kind).of(update_age), kRelaxed);
   batch_shift_.store(
       static_cast<uint8_t>(kBatchShift + std::ilogb(pace_.load(kRelaxed))),
       kRelaxed);

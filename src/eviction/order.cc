@@ -18,7 +18,7 @@ constexpr int kMaxLooks = 256;
 
 }  // namespace
 
-std::unique_ptr<Order> Order::make(OrderKind kind) {
+std::unique_ptr<EvictionOrder> EvictionOrder::make(OrderKind kind) {
   switch (kind) {
     case OrderKind::kExact:
       return std::make_unique<ExactOrder>();
@@ -30,8 +30,8 @@ std::unique_ptr<Order> Order::make(OrderKind kind) {
   return nullptr;
 }
 
-Victim Order::unpinned_victim(PageTable pages, const Node* keep,
-                              Generation now) noexcept {
+Victim EvictionOrder::unpinned_victim(PageTable pages, const Node* keep,
+                                      Generation now) noexcept {
   for (const int looks : {kUsualLooks, kMaxLooks}) {
     unpark(pages, looks);
     for (int steps = 0; steps < kMaxSteps; ++steps) {
@@ -45,31 +45,32 @@ Victim Order::unpinned_victim(PageTable pages, const Node* keep,
   return {};
 }
 
-Victim Order::any_victim(PageTable pages, const Node* keep,
-                         Generation now) noexcept {
+Victim EvictionOrder::any_victim(PageTable pages, const Node* keep,
+                                 Generation now) noexcept {
   const NodeId id = parked_.oldest_but(pages, keep);
   return id != kNoNode ? Victim{id, kNoNode, 0} : victim(pages, keep, now);
 }
 
-void Order::list(PageTable pages, size_t limit,
-                 std::vector<NodeId>& out) const {
+void EvictionOrder::list(PageTable pages, size_t limit,
+                         std::vector<NodeId>& out) const {
   list_queued(pages, limit, out);
   parked_.list(pages, limit, out);
 }
 
-void Order::list_oldest(PageTable pages, size_t wanted, size_t limit,
-                        Generation now, std::vector<NodeId>& out) const {
+void EvictionOrder::list_oldest(PageTable pages, size_t wanted, size_t limit,
+                                Generation now,
+                                std::vector<NodeId>& out) const {
   const auto is_released = [](const Node& node) { return !node.is_pinned(); };
   parked_.list_oldest(pages, limit, wanted, is_released, out);
   list_oldest_queued(pages, wanted, limit, now, out);
 }
 
-NodeList& Order::drain(PageTable pages) noexcept {
+NodeList& EvictionOrder::drain(PageTable pages) noexcept {
   parked_.take_all(pages, drain_queued(pages));
   return parked_;
 }
 
-void Order::unpark(PageTable pages, int steps) noexcept {
+void EvictionOrder::unpark(PageTable pages, int steps) noexcept {
   for (const NodeId last = parked_.newest(); steps > 0 && last != kNoNode;
        --steps) {
     const NodeId id = parked_.oldest();

@@ -4,18 +4,10 @@
 #include <mutex>
 #include <utility>
 
-#include "shardcache/async.h"
 #include "shardcache/internal/loading/delivery_queue.h"
 #include "shardcache/internal/loading/pending_load.h"
 
-namespace shardcache {
-
-void Ticket::cancel() const noexcept {
-  // A copy, as `done` may destroy this Ticket.
-  if (const auto waiter = std::shared_ptr(waiter_)) waiter->cancel();
-}
-
-namespace internal {
+namespace shardcache::internal {
 
 void AsyncWaiter::start(const std::shared_ptr<AsyncWaiter>& waiter,
                         LoadPtr load) noexcept {
@@ -77,5 +69,4 @@ void WaiterList::remove_if(absl::FunctionRef<bool(AsyncWaiter&)> chooses,
   }
 }
 
-}  // namespace internal
-}  // namespace shardcache
+}  // namespace shardcache::internal

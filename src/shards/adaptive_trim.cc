@@ -51,7 +51,7 @@ bool AdaptiveTrim::evict(Segment& segment, size_t page, size_t target,
     // Its last entry takes the page with it.
     if (places_of(segment, page).count == 0) break;
   }
-  evictor_.report_size(segment);
+  evictor_.publish_size(segment);
   return context.weight_to_evict != 0 && page + 1 < segment.slab().page_count();
 }
 

@@ -83,13 +83,13 @@ void Evictor::set_shards(ShardSummary& summary, OrderKind kind,
   summary_.store(&summary, kRelease);
 }
 
-void Evictor::report(Segment& segment, ShardSummary& to) noexcept {
+void Evictor::publish_summary(Segment& segment, ShardSummary& to) noexcept {
   to.set_size(segment.number(), segment.size());
   to.oldest.set(segment.number(), segment.oldest());
   to.deadlines.set(segment.number(), segment.earliest_deadline());
 }
 
-SHARDCACHE_INTERNAL_FLATTEN void Evictor::store(
+SHARDCACHE_INTERNAL_FLATTEN void Evictor::insert(
     Segment& segment, NodeId old, NodeId fresh,
     WriteContext& context) noexcept {
   const Amount weight_before = segment.weight();
@@ -97,7 +97,7 @@ SHARDCACHE_INTERNAL_FLATTEN void Evictor::store(
   const Tick deadline_before = segment.earliest_deadline();
   const Generation now = clock_.now();
   const Node* const stored = &segment.node(fresh);
-  segment.store(old, fresh, now);
+  segment.link(old, fresh, now);
   if (old != kNoNode) dispose(segment, old, RemovalCause::kReplaced, context);
   if (size_before == 0 &&
       summary().oldest.get(segment.number()) == kNoEntries) {
@@ -117,7 +117,7 @@ SHARDCACHE_INTERNAL_FLATTEN void Evictor::store(
     budget_.refund(segment.number(), weight_before - segment.weight());
   }
   if (segment.size() != size_before) {
-    report_size(segment);
+    publish_size(segment);
     context.wants_more_shards = segment.size() >= crowded_size_.load(kRelaxed);
   }
   compact_a_little(segment, stored, context);
@@ -145,7 +145,7 @@ void Evictor::remove_all(Segment& segment, Segment::Contents& out) noexcept {
   const Amount before = segment.weight();
   segment.swap(out);
   refund_since(segment, before);
-  report(segment, summary());
+  publish_summary(segment, summary());
 }
 
 void Evictor::clean_up(Segment& segment, WriteContext& context) noexcept {
@@ -229,7 +229,7 @@ void Evictor::evict_from(Segment& segment, EvictionPass& pass,
     }
     if (!evict_if_over(segment, id, pass.target, context)) break;
   }
-  report_size(segment);
+  publish_size(segment);
   segment.slab().collect();
   compact_a_little(segment, pass.keep, context);
 }
@@ -260,7 +260,7 @@ void Evictor::evict_own(Segment& segment, uint32_t hash, const Node* fresh,
   const size_t size = segment.size();
   evict_if_over(segment, own, SIZE_MAX, context);
   context.lost_to_pins = segment.size() != size;
-  report_size(segment);
+  publish_size(segment);
 }
 
 void Evictor::record_hit(const Segment& segment, Node& node,
@@ -287,10 +287,9 @@ NodeId Evictor::find_expired(Segment& segment, WriteContext& context) noexcept {
   return id;
 }
 
-// Whether the search for an expired entry goes on. A scan in vain follows a
-// write that left a span's bound too early, and so is paid for. With sliding
-// expiry it may follow mere reads, of every entry; there the call gives up and
-// evicts a live entry, to bound its time.
+// Whether the search for an expired entry goes on. Without sliding expiry, each
+// scan that finds nothing is amortised against an earlier write. With it, mere
+// reads cause such scans, so they are capped and a live entry is evicted.
 bool Evictor::may_scan(const WriteContext& context) const noexcept {
   return !has_sliding_expiry_ || context.timer_scans_left > 0;
 }
@@ -375,20 +374,20 @@ void Evictor::make_room(Segment& segment, NodeId fresh, size_t growth,
 
 void Evictor::count_eviction(Segment& segment) noexcept {
   if (segment.order_kind() == OrderKind::kExact) return;
-  clock_.count_eviction(segment.backlog(), summary().oldest.least());
+  clock_.count_eviction(segment.unflushed(), summary().oldest.least());
 }
 
 void Evictor::refund_since(Segment& segment, Amount before) noexcept {
   if (segment.weight() < before) {
     budget_.refund(segment.number(), before - segment.weight());
   }
-  report_size(segment);
+  publish_size(segment);
 }
 
-void Evictor::report_size(Segment& segment) noexcept {
+void Evictor::publish_size(Segment& segment) noexcept {
   ShardSummary& shards = summary();
   shards.set_size(segment.number(), segment.size());
-  clock_.note_size(segment.backlog(), segment.size(), shards.oldest.least());
+  clock_.note_size(segment.unflushed(), segment.size(), shards.oldest.least());
 }
 
 }  // namespace shardcache::internal

@@ -64,7 +64,7 @@ void reshard(std::deque<OldSegment>& sources,
     move.target->finish_move(slab, move.from, move.to, now, removals);
   }
   for (Segment* target : targets) {
-    target->backlog().size = static_cast<uint32_t>(target->size());
+    target->unflushed().size = static_cast<uint32_t>(target->size());
   }
 }
 

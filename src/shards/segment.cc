@@ -53,9 +53,9 @@ void Segment::cap_ages(Generation now) const noexcept {
       kRelaxed);
 }
 
-void Segment::open(const NodeType& type) {
-  std::unique_ptr<Order> order = Order::make(kind_);
-  slab_.open(type, order.get());
+void Segment::initialize(const NodeType& type) {
+  std::unique_ptr<EvictionOrder> order = EvictionOrder::make(kind_);
+  slab_.initialize(type, order.get());
   order_ = std::move(order);
 }
 
@@ -84,7 +84,7 @@ void Segment::swap(Contents& other) noexcept {
 }
 
 NodeId Segment::reserve_move(const Slab& source, NodeId from) {
-  if (!is_open()) open(source.type());
+  if (!is_initialized()) initialize(source.type());
   const Node& entry = source.pages().node(from);
   index_.reserve(entry.hash());
   reserve_timer_anywhere(entry);
@@ -149,18 +149,20 @@ void Segment::add_timer(NodeId id) {
 }
 
 Victim Segment::unpinned_victim(const Node* keep, Generation now) noexcept {
-  return is_open() ? order_->unpinned_victim(slab_.pages(), keep, now)
-                   : Victim();
+  return is_initialized() ? order_->unpinned_victim(slab_.pages(), keep, now)
+                          : Victim();
 }
 
 Victim Segment::any_victim(const Node* keep, Generation now) noexcept {
-  return is_open() ? order_->any_victim(slab_.pages(), keep, now) : Victim();
+  return is_initialized() ? order_->any_victim(slab_.pages(), keep, now)
+                          : Victim();
 }
 
 std::vector<NodeId> Segment::list_oldest(size_t wanted, size_t limit,
                                          Generation now) {
   std::vector<NodeId> ids;
-  if (is_open()) order_->list_oldest(slab_.pages(), wanted, limit, now, ids);
+  if (is_initialized())
+    order_->list_oldest(slab_.pages(), wanted, limit, now, ids);
   return ids;
 }
 
@@ -171,7 +173,7 @@ std::vector<NodeId> Segment::list(size_t limit) {
   return ids;
 }
 
-const char* Segment::find_fault() {
+const char* Segment::broken_invariant() {
   std::vector<NodeId> ids = list();
   if (ids.size() != size()) return "the order and the index differ in size";
   const PageTable pages = slab_.pages();
@@ -196,7 +198,7 @@ const char* Segment::find_fault() {
     return "an entry is in the order twice";
   }
   if (weight != weight_) return "a shard's weight is not that of its entries";
-  return slab_.find_fault(size());
+  return slab_.broken_invariant(size());
 }
 
 }  // namespace shardcache::internal

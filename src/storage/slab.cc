@@ -65,7 +65,7 @@ Slab::~Slab() {
   state_->freed->drop_owner();
 }
 
-void Slab::open(const NodeType& type, void* order) {
+void Slab::initialize(const NodeType& type, void* order) {
   auto state = std::make_unique<State>();
   state->type = type;
   state->bases.push_back(static_cast<char*>(order));
@@ -222,7 +222,7 @@ void Slab::swap(Slab& other) noexcept {
   state_.swap(other.state_);
 }
 
-const char* Slab::find_fault(size_t residents) const noexcept {
+const char* Slab::broken_invariant(size_t residents) const noexcept {
   for (size_t number = 1; number < page_count(); ++number) {
     const Page& page = state_->pages[number];
     size_t free = 0;

@@ -141,7 +141,7 @@ std::ostream& operator<<(std::ostream& out, const Op& op) {
   return out;
 }
 
-std::string find_fault(const History& history) {
+std::string broken_invariant(const History& history) {
   std::vector<std::vector<Op>> by_key;
   std::vector<Op> whole_cache;
   for (const Op& op : history.ops) {

@@ -72,7 +72,7 @@ struct History {
 //   invalidated or reported as removed before the call that saw it began.
 // - With a listener, every stored value left exactly once.
 // - If it is searchable, the ops are linearizable.
-std::string find_fault(const History& history);
+std::string broken_invariant(const History& history);
 
 }  // namespace shardcache::stress
 

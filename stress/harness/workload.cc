@@ -140,7 +140,7 @@ void Workload::check_history() {
   history.is_searchable =
       s.refresh == Refresh::kNone && s.threads <= kMaxThreadsToSearch;
   for (Caller& caller : callers_) caller.move_ops_to(history.ops);
-  const std::string fault = find_fault(history);
+  const std::string fault = broken_invariant(history);
   shared_.expect(fault.empty(), fault.c_str());
 }
 

@@ -45,9 +45,9 @@ inline void yield() noexcept {
 template <class T>
 class Atomic {
   static_assert(sizeof(T) <= sizeof(uint64_t));
-  using Order = std::memory_order;
+  using EvictionOrder = std::memory_order;
   using Difference = std::conditional_t<std::is_pointer_v<T>, ptrdiff_t, T>;
-  static constexpr Order kDefault = std::memory_order_seq_cst;
+  static constexpr EvictionOrder kDefault = std::memory_order_seq_cst;
 
  public:
   using value_type = T;
@@ -64,7 +64,7 @@ class Atomic {
 
   bool is_lock_free() const noexcept { return true; }
 
-  T load(Order order = kDefault) const noexcept {
+  T load(EvictionOrder order = kDefault) const noexcept {
     stress::Scheduler* s = take_step();
     if (s == nullptr) return value_;
     const uint64_t seen = s->load(this, bits(value_), order, true);
@@ -73,7 +73,7 @@ class Atomic {
     return value;
   }
 
-  void store(T value, Order order = kDefault) noexcept {
+  void store(T value, EvictionOrder order = kDefault) noexcept {
     if (stress::Scheduler* s = take_step()) {
       s->memory().store(s->running(), this, bits(value_), bits(value), order);
       // Wakes a PlainMutex's waiters. It comes before the next step, after
@@ -83,40 +83,40 @@ class Atomic {
     set(value, order);
   }
 
-  T exchange(T value, Order order = kDefault) noexcept {
+  T exchange(T value, EvictionOrder order = kDefault) noexcept {
     return modify([](T, T next) { return next; }, value, order);
   }
 
-  bool compare_exchange_strong(T& expected, T value, Order success,
-                               Order failure) noexcept {
+  bool compare_exchange_strong(T& expected, T value, EvictionOrder success,
+                               EvictionOrder failure) noexcept {
     return compare_exchange(expected, value, success, failure, false);
   }
-  bool compare_exchange_weak(T& expected, T value, Order success,
-                             Order failure) noexcept {
+  bool compare_exchange_weak(T& expected, T value, EvictionOrder success,
+                             EvictionOrder failure) noexcept {
     return compare_exchange(expected, value, success, failure, true);
   }
   bool compare_exchange_strong(T& expected, T value,
-                               Order order = kDefault) noexcept {
+                               EvictionOrder order = kDefault) noexcept {
     return compare_exchange(expected, value, order, on_failure(order), false);
   }
   bool compare_exchange_weak(T& expected, T value,
-                             Order order = kDefault) noexcept {
+                             EvictionOrder order = kDefault) noexcept {
     return compare_exchange(expected, value, order, on_failure(order), true);
   }
 
-  T fetch_add(Difference amount, Order order = kDefault) noexcept {
+  T fetch_add(Difference amount, EvictionOrder order = kDefault) noexcept {
     return modify(std::plus<>(), amount, order);
   }
-  T fetch_sub(Difference amount, Order order = kDefault) noexcept {
+  T fetch_sub(Difference amount, EvictionOrder order = kDefault) noexcept {
     return modify(std::minus<>(), amount, order);
   }
-  T fetch_and(T mask, Order order = kDefault) noexcept {
+  T fetch_and(T mask, EvictionOrder order = kDefault) noexcept {
     return modify(std::bit_and<>(), mask, order);
   }
-  T fetch_or(T mask, Order order = kDefault) noexcept {
+  T fetch_or(T mask, EvictionOrder order = kDefault) noexcept {
     return modify(std::bit_or<>(), mask, order);
   }
-  T fetch_xor(T mask, Order order = kDefault) noexcept {
+  T fetch_xor(T mask, EvictionOrder order = kDefault) noexcept {
     return modify(std::bit_xor<>(), mask, order);
   }
 
@@ -143,22 +143,22 @@ class Atomic {
     return word;
   }
 
-  static Order on_failure(Order order) noexcept {
+  static EvictionOrder on_failure(EvictionOrder order) noexcept {
     if (order == std::memory_order_acq_rel) return std::memory_order_acquire;
     return order == std::memory_order_release ? std::memory_order_relaxed
                                               : order;
   }
 
   template <class F, class Operand>
-  T modify(F combine, Operand operand, Order order) noexcept {
+  T modify(F combine, Operand operand, EvictionOrder order) noexcept {
     stress::Scheduler* s = take_step();
     const T old = value_;
     replace(s, static_cast<T>(combine(old, operand)), order);
     return old;
   }
 
-  bool compare_exchange(T& expected, T value, Order success, Order failure,
-                        bool weak) noexcept {
+  bool compare_exchange(T& expected, T value, EvictionOrder success,
+                        EvictionOrder failure, bool weak) noexcept {
     stress::Scheduler* s = take_step();
     if (bits(value_) == bits(expected) &&
         !(weak && s != nullptr && s->happens_spuriously())) {
@@ -170,7 +170,7 @@ class Atomic {
     return false;
   }
 
-  void replace(stress::Scheduler* s, T value, Order order) noexcept {
+  void replace(stress::Scheduler* s, T value, EvictionOrder order) noexcept {
     if (s != nullptr) {
       s->memory().read_modify_write(s->running(), this, bits(value_),
                                     bits(value), order);
@@ -180,7 +180,7 @@ class Atomic {
 
   // The second step lets others act on a release before the plain code that
   // follows it, which may use what it has just given up.
-  void set(T value, Order order) noexcept {
+  void set(T value, EvictionOrder order) noexcept {
     value_ = value;
     if (order != std::memory_order_relaxed) take_step();
   }

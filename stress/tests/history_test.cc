@@ -47,7 +47,7 @@ constexpr const char* kNoOrder = "not linearizable";
 
 // The fault without its details.
 std::string verdict(const History& history) {
-  const std::string fault = find_fault(history);
+  const std::string fault = broken_invariant(history);
   return fault.substr(0, fault.find(':'));
 }
 std::string without_listener(std::vector<Op> ops) {

@@ -309,9 +309,10 @@ TEST_P(Capacity, IsAllThereAfterClearRacesWithTheRest) {
   EXPECT_TRUE(is_whole(cache));
 }
 
-// Order -----------------------------------------------------------------------
+// EvictionOrder
+// -----------------------------------------------------------------------
 
-TEST(Order, LookupsAndWritesAreUsesAndTheRestAreNot) {
+TEST(EvictionOrder, LookupsAndWritesAreUsesAndTheRestAreNot) {
   NumberCache cache(7);
   fill(cache, 0, 7);
   cache.get(0);
@@ -328,7 +329,7 @@ TEST(Order, LookupsAndWritesAreUsesAndTheRestAreNot) {
 }
 
 // The lengths lie on both sides of the groups that it works in.
-TEST(Order, GetManyIsALoopOfGet) {
+TEST(EvictionOrder, GetManyIsALoopOfGet) {
   std::mt19937_64 random(seed());
   FakeClock clock;
   NumberCache::Options options{300};
@@ -360,7 +361,7 @@ TEST(Order, GetManyIsALoopOfGet) {
   }
 }
 
-TEST(Order, OneShardIsExactLruFromThreadsThatTakeTurns) {
+TEST(EvictionOrder, OneShardIsExactLruFromThreadsThatTakeTurns) {
   constexpr int kThreads = 3;
   NumberCache cache(8);
   std::list<int> textbook;
@@ -384,7 +385,7 @@ TEST(Order, OneShardIsExactLruFromThreadsThatTakeTurns) {
   });
 }
 
-TEST(Order, ManyShardsKeepWhatIsUsedAndEvictWhatIsOld) {
+TEST(EvictionOrder, ManyShardsKeepWhatIsUsedAndEvictWhatIsOld) {
   NumberCache cache({1600, 16});
   fill(cache, 0, 1600);
   for (int key = 0; key < 200; ++key) cache.get(key);

@@ -45,7 +45,7 @@ class AgedOrderTest : public testing::Test {
   }
 
   test::Nodes nodes;
-  Order* const order = nodes.order.get();
+  EvictionOrder* const order = nodes.order.get();
 };
 
 TEST_F(AgedOrderTest, NeverOffersTheNodeToKeep) {
@@ -102,7 +102,8 @@ TEST_F(AgedOrderTest, KeepsTheOrderOfNodesTooOldToTellApart) {
 }
 
 TEST_F(AgedOrderTest, BoundsItsSearchAndGoesOnFromThere) {
-  for (int i = 0; i < 2 * Order::kMaxSteps; ++i) hit(add(1), i == 5 ? 2 : 3);
+  for (int i = 0; i < 2 * EvictionOrder::kMaxSteps; ++i)
+    hit(add(1), i == 5 ? 2 : 3);
   NodeId unused = add(1);
   EXPECT_EQ(victim(kNoNode, 3).id, nodes[5]);
   victim(kNoNode, 3);

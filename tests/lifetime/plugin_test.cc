@@ -57,7 +57,7 @@ class PluginTest : public testing::TestWithParam<KeyType> {
         SCOPED_TRACE(maker == 0 ? "made by the program" : "made by the plugin");
         const AnyCache cache = side(maker).make(capacity, shards, policy);
         check(cache);
-        EXPECT_STREQ(program->find_fault(cache), nullptr);
+        EXPECT_STREQ(program->broken_invariant(cache), nullptr);
       }).join();
     }
   }

@@ -51,8 +51,8 @@ class TypedSide final : public Side {
   Stats stats(const AnyCache& cache) const override {
     return typed(cache).stats();
   }
-  const char* find_fault(const AnyCache& cache) const override {
-    return internal::Access::store(typed(cache)).shards().find_fault();
+  const char* broken_invariant(const AnyCache& cache) const override {
+    return internal::Access::store(typed(cache)).shards().broken_invariant();
   }
   const void* library() const override { return &internal::runtime(); }
 

@@ -36,7 +36,7 @@ class Side {
   virtual void clear(const AnyCache& cache) const = 0;
   virtual Stats stats(const AnyCache& cache) const = 0;
   // The first broken invariant, or null.
-  virtual const char* find_fault(const AnyCache& cache) const = 0;
+  virtual const char* broken_invariant(const AnyCache& cache) const = 0;
   // Differs from one copy of the library to another.
   virtual const void* library() const = 0;
 

@@ -10,7 +10,8 @@ namespace shardcache::test {
 // is running: EXPECT_TRUE(is_whole(cache)).
 template <class AnyCache>
 testing::AssertionResult is_whole(const AnyCache& cache) {
-  const char* fault = internal::Access::store(cache).shards().find_fault();
+  const char* fault =
+      internal::Access::store(cache).shards().broken_invariant();
   if (fault == nullptr) return testing::AssertionSuccess();
   return testing::AssertionFailure() << fault;
 }

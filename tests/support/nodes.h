@@ -19,7 +19,7 @@ class Nodes {
  public:
   using Entry = internal::Entry<size_t, int>;
 
-  Nodes() { slab.open(Entry::type(), order.get()); }
+  Nodes() { slab.initialize(Entry::type(), order.get()); }
   Nodes(const Nodes&) = delete;
   Nodes& operator=(const Nodes&) = delete;
   ~Nodes() {
@@ -50,8 +50,8 @@ class Nodes {
     return static_cast<Entry&>(pages().node(id));
   }
 
-  const std::unique_ptr<internal::Order> order =
-      internal::Order::make(internal::OrderKind::kAged);
+  const std::unique_ptr<internal::EvictionOrder> order =
+      internal::EvictionOrder::make(internal::OrderKind::kAged);
   internal::Slab slab;
 
  private:

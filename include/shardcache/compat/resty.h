@@ -2,7 +2,7 @@
 //
 //   shardcache::resty::LruCache<std::string, int> ages(100);
 //   ages.set("ada", 36, /*ttl_seconds=*/0.5);
-//   auto [age, stale_age, flags] = ages.get("ada");
+//   auto [age, update_age, flags] = ages.get("ada");
 
 #ifndef SHARDCACHE_COMPAT_RESTY_H_
 #define SHARDCACHE_COMPAT_RESTY_H_

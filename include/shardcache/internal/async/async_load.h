@@ -11,14 +11,15 @@
 #include "shardcache/internal/async/async_run.h"
 #include "shardcache/internal/async/callback_waiter.h"
 #include "shardcache/internal/calls/reads.h"
-#include "shardcache/internal/loading/load.h"
+#include "shardcache/internal/loading/load_request.h"
 
 namespace shardcache::internal {
 
 // Has the waiter join the load, and starts that if this caller leads it. The
 // waiter comes first, since the loader may set its promise at once.
 template <class S>
-Ticket join_and_start(Load<S>& load, std::shared_ptr<ValueWaiter<S>> waiter,
+Ticket join_and_start(LoadRequest<S>& load,
+                      std::shared_ptr<ValueWaiter<S>> waiter,
                       absl::FunctionRef<void(LoadRun<S>)> start) {
   LoadRun<S> run = load.take_run_and_join();
   if (!run) {
@@ -41,7 +42,7 @@ ABSL_ATTRIBUTE_NOINLINE Ticket load_async(S& store, ByValueIfScalar<Q> key,
   using K = typename S::Key;
   using V = typename S::Value;
   auto waiter = make_waiter(store, std::forward<Done>(done));
-  Load<S> load(store, as_key<K>(key));
+  LoadRequest<S> load(store, as_key<K>(key));
   return join_and_start<S>(load, std::move(waiter), [&](LoadRun<S> run) {
     AsyncRun<S>::start(std::move(run), [&](const K& own, Promise<V> promise) {
       call_start(std::forward<Start>(start), own, std::move(promise));

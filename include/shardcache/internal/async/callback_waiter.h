@@ -18,7 +18,7 @@
 #include "shardcache/internal/loading/async_waiter.h"
 #include "shardcache/internal/loading/delivery_queue.h"
 #include "shardcache/internal/loading/detached_value.h"
-#include "shardcache/internal/loading/load.h"
+#include "shardcache/internal/loading/load_request.h"
 #include "shardcache/internal/sync/task_gate.h"
 
 namespace shardcache::internal {

@@ -50,9 +50,9 @@ Handle<typename S::Value> emplace(S& store, typename S::Key&& key,
   if constexpr (kMovesKey) own_key = std::addressof(entry->key());
   const CallScope scope(&store);
   Write write(store, hash, context);
-  EntrySpec spec = write.spec_for(*own_key, entry->value(), nullptr);
+  EntrySpec spec = write.prepare(*own_key, entry->value(), nullptr);
   spec.layout = layout;
-  write.open(*own_key, spec.life);
+  write.lock_and_find(*own_key, spec.life);
   handle = entry->pin();
   write.adopt(entry, spec);
   if (!write.store_built(spec)) return nullptr;

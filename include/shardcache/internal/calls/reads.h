@@ -29,7 +29,7 @@ using ByValueIfScalar = std::conditional_t<std::is_scalar_v<Q>, Q, const Q&>;
 
 // What a lookup found under the exclusive lock, which this still holds.
 template <class S>
-struct SureLookup {
+struct ExclusiveLookup {
   WriteLock<typename S::Lock> lock;
   typename S::StoredEntry* entry = nullptr;
   Tick now = kNoTime;
@@ -43,17 +43,17 @@ struct SureLookup {
 // would bring the entry back after a miss. The exclusive lock lets those
 // readers finish, and this then fixes the deadline.
 template <class S, class Q>
-ABSL_ATTRIBUTE_NOINLINE SureLookup<S> look_up_exclusively(
+ABSL_ATTRIBUTE_NOINLINE ExclusiveLookup<S> look_up_exclusively(
     S& store, uint64_t hash, ByValueIfScalar<Q> key) {
-  SureLookup<S> sure{store.router().lock(hash)};
-  sure.entry = store.find(sure.lock.segment(), hash, key).entry;
-  if (sure.entry != nullptr && Node::is_timed(sure.entry->layout())) {
-    sure.now = store.lifetimes().now();
-    if (sure.entry->can_slide() && sure.entry->is_expired(sure.now)) {
-      sure.entry->template part<Slide>().limit = sure.entry->deadline();
+  ExclusiveLookup<S> found{store.router().lock(hash)};
+  found.entry = store.find(found.lock.segment(), hash, key).entry;
+  if (found.entry != nullptr && Node::is_timed(found.entry->layout())) {
+    found.now = store.lifetimes().now();
+    if (found.entry->can_slide() && found.entry->is_expired(found.now)) {
+      found.entry->template part<Slide>().limit = found.entry->deadline();
     }
   }
-  return sure;
+  return found;
 }
 
 // Calls live(entry, now) or expired(entry, now), under the shard's lock, if the
@@ -70,7 +70,7 @@ SHARDCACHE_INTERNAL_INLINE inline bool read_at(S& store, uint64_t hash,
   constexpr bool kIsUse = kKind != Lookup::kPeek;
   if (kIsUse) store.advisor().note_lookup(hash);
   const CallScope scope(&store);
-  bool is_sure = false;
+  bool miss_is_final = false;
   {
     auto route = store.router().route(hash);
     ReadLock lock(route.shard);
@@ -83,14 +83,15 @@ SHARDCACHE_INTERNAL_INLINE inline bool read_at(S& store, uint64_t hash,
         if (kIsUse) store.note_hit(lock.segment(), *entry, layout, now);
         return true;
       }
-      // In this order: a deadline that has stopped is the final one.
-      is_sure = !entry->can_slide() && entry->is_expired(now);
-      if (is_sure) expired(*entry, now);
+      // can_slide() comes first: once it is false, no reader can extend the
+      // deadline.
+      miss_is_final = !entry->can_slide() && entry->is_expired(now);
+      if (miss_is_final) expired(*entry, now);
     } else {
-      is_sure = route.is_current(lock.segment());
+      miss_is_final = route.is_current(lock.segment());
     }
   }
-  if (ABSL_PREDICT_FALSE(!is_sure)) {
+  if (ABSL_PREDICT_FALSE(!miss_is_final)) {
     const auto [lock, entry, now] = look_up_exclusively<S, Q>(store, hash, key);
     if (entry != nullptr && !entry->is_expired(now)) {
       live(*entry, now);

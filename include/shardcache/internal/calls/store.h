@@ -36,7 +36,7 @@ struct EntrySpec {
 
 // Everything that a cache holds, and the steps that need its key and value
 // types: hashing, finding and weighing. A public call is a function in reads.h,
-// writes.h, walks.h or loading/load.h that takes the Store.
+// writes.h, walks.h or loading/load_request.h that takes the Store.
 template <class K, class V, class Hash, class Eq, class Mutex>
 class Store {
  public:
@@ -142,7 +142,8 @@ class Store {
       const NodeId id = segment.index().first_candidate(node_hash(hash));
       if (id == kNoNode) return {};
       auto& entry = static_cast<StoredEntry&>(segment.node(id));
-      if (ABSL_PREDICT_TRUE(Keys::matches(eq_, entry, key))) return {&entry, id};
+      if (ABSL_PREDICT_TRUE(Keys::matches(eq_, entry, key)))
+        return {&entry, id};
       return search_past(id, segment, hash, key);
     }
   }
@@ -187,7 +188,8 @@ class Store {
             lifetimes_.prepare(life) | pins_part_ |
                 (weight == 1 ? 0 : Weight::kBit)};
   }
-  // The parts that will do whatever spec_for() says of a value with no ttl.
+  // A layout with every part that spec_for() could ask for when no ttl is
+  // given.
   Layout layout_for_any_value(uint64_t hash) noexcept {
     const Duration life =
         lifetimes_.default_life(Duration::forever(), node_hash(hash));
@@ -208,7 +210,8 @@ class Store {
     Found found;
     segment.index().find(node_hash(hash), [&](NodeId id) {
       auto& entry = static_cast<StoredEntry&>(segment.node(id));
-      if ((!std::is_scalar_v<K> && id == skip) || !Keys::matches(eq_, entry, key)) {
+      if ((!std::is_scalar_v<K> && id == skip) ||
+          !Keys::matches(eq_, entry, key)) {
         return false;
       }
       found = {&entry, id};

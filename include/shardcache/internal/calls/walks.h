@@ -37,7 +37,7 @@ struct Listed {
 inline bool is_wanted(Walk kind, const Lifetimes& lifetimes, const Node& entry,
                       Tick now) noexcept {
   if (kind == Walk::kKept || kind == Walk::kInvalidating) {
-    return lifetimes.is_kept(entry, now);
+    return lifetimes.is_live_or_stale(entry, now);
   }
   return !entry.is_expired(now) &&
          (kind != Walk::kColdest || !entry.is_pinned());

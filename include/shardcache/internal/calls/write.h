@@ -14,9 +14,9 @@
 
 namespace shardcache::internal {
 
-// One write to one key. Its owner calls open(), then store() or erase(), then
-// finish(). The shard's exclusive lock is held from open() until finish() or
-// the destructor.
+// One write to one key. Its owner calls lock_and_find(), which takes the
+// shard's exclusive lock, and then store() or erase(). After a value has been
+// stored it calls finish(), which unlocks. Otherwise the destructor unlocks.
 //
 // Each step first does all that can throw (clock, comparisons, copies and
 // allocation), and only then changes the shard, by steps that cannot.
@@ -30,11 +30,12 @@ class Write {
   Write(S& store, uint64_t hash, WriteContext& context) noexcept
       : store_(store), hash_(hash), context_(context) {}
 
-  // `ttl` is the put's own, or null. Needs no lock.
+  // Works out the value's weight and lifetime. `ttl` is the put's own, or null.
+  // If it is called before the lock is taken, it also calls expire_pinned().
   template <class KeyArg>
-  SHARDCACHE_INTERNAL_INLINE EntrySpec spec_for(const KeyArg& key,
-                                                const V& value,
-                                                const Duration* ttl) {
+  SHARDCACHE_INTERNAL_INLINE EntrySpec prepare(const KeyArg& key,
+                                               const V& value,
+                                               const Duration* ttl) {
     EntrySpec spec = store_.spec_for(hash_, key, value, ttl);
     if (ABSL_PREDICT_FALSE((spec.layout & Pins::kBit) != 0) &&
         !lock_.is_held()) {
@@ -42,8 +43,8 @@ class Write {
     }
     return spec;
   }
-  // Comes before open(), so that pinned entries that have expired do not get a
-  // value of this weight refused.
+  // Comes before lock_and_find(), so that pinned entries that have expired do
+  // not get a value of this weight refused.
   SHARDCACHE_INTERNAL_INLINE void expire_pinned(size_t weight) {
     const Evictor& evictor = store_.evictor();
     if (evictor.pins() == nullptr ||
@@ -59,12 +60,12 @@ class Write {
   // Locks the key's shard and finds what the write will displace. Returns the
   // live entry, or null. `life` is that of the value to be stored, if known.
   template <class Q>
-  SHARDCACHE_INTERNAL_INLINE StoredEntry* open(
+  SHARDCACHE_INTERNAL_INLINE StoredEntry* lock_and_find(
       const Q& key, Duration life = Duration::forever()) {
     lock();
     return find(key, life);
   }
-  // The two halves of open().
+  // The two halves of lock_and_find().
   SHARDCACHE_INTERNAL_INLINE Segment& lock() {
     lock_ = store_.router().lock(hash_);
     return segment();
@@ -118,7 +119,7 @@ class Write {
                                                 KeyArg&& key,
                                                 ValueArg&& value) {
     StoredEntry& entry = allocate(spec.layout, key);
-    PlaceGuard guard{segment().slab(), fresh_};
+    AllocationGuard guard{segment().slab(), fresh_};
     segment().reserve(old_.id, fresh_, node_hash(hash_), spec.layout);
     entry.construct(stored_key(std::forward<KeyArg>(key)),
                     std::forward<ValueArg>(value));
@@ -131,15 +132,16 @@ class Write {
   template <class KeyArg>
   StoredEntry& build_key(Layout layout, KeyArg&& key) {
     StoredEntry& entry = allocate(layout, key);
-    PlaceGuard guard{segment().slab(), fresh_};
+    AllocationGuard guard{segment().slab(), fresh_};
     entry.construct_key(stored_key(std::forward<KeyArg>(key)));
     guard.id = kNoNode;
     segment().slab().retire(fresh_);
     return entry;
   }
-  // This half follows open(), and takes over the entry once it has its value.
+  // This half follows lock_and_find(), and takes over the entry once it has its
+  // value.
   void adopt(typename StoredEntry::Ptr& entry, const EntrySpec& spec) {
-    if (!segment().is_open()) segment().open(StoredEntry::type());
+    if (!segment().is_initialized()) segment().initialize(StoredEntry::type());
     fresh_ = segment().readmit(old_.id, *entry, node_hash(hash_));
     if (spec.weight != 1) entry->template part<Weight>().value = spec.weight;
     static_cast<void>(entry.release());
@@ -180,8 +182,8 @@ class Write {
 
  private:
   // Frees a place if building its entry throws.
-  struct PlaceGuard {
-    SHARDCACHE_INTERNAL_INLINE ~PlaceGuard() {
+  struct AllocationGuard {
+    SHARDCACHE_INTERNAL_INLINE ~AllocationGuard() {
       if (id != kNoNode) slab.free(id);
     }
     Slab& slab;
@@ -192,8 +194,8 @@ class Write {
   template <class KeyArg>
   SHARDCACHE_INTERNAL_INLINE StoredEntry& allocate(Layout layout,
                                                    const KeyArg& key) {
-    if (ABSL_PREDICT_FALSE(!segment().is_open())) {
-      segment().open(StoredEntry::type());
+    if (ABSL_PREDICT_FALSE(!segment().is_initialized())) {
+      segment().initialize(StoredEntry::type());
     }
     fresh_ = segment().allocate(
         S::Keys::size_class(layout, key, store_.notifier().has_listener()));
@@ -255,7 +257,7 @@ class Write {
     if (Node::is_timed(spec.layout)) {
       store_.lifetimes().start(*stored_, spec.life, context_.now);
     }
-    store_.evictor().store(segment(), old_.id, fresh_, context_);
+    store_.evictor().insert(segment(), old_.id, fresh_, context_);
   }
 
   // The key's load, if it has one, will not be stored.

@@ -21,8 +21,8 @@ template <IfPresent kIfPresent, class S, class KeyArg>
 bool put(S& store, KeyArg&& key, typename S::Value&& value,
          const Duration* ttl) {
   return write_key(store, key, [&](Write<S>& write) SHARDCACHE_INTERNAL_INLINE {
-    EntrySpec spec = write.spec_for(key, value, ttl);
-    const auto* live = write.open(key, spec.life);
+    EntrySpec spec = write.prepare(key, value, ttl);
+    const auto* live = write.lock_and_find(key, spec.life);
     if (kIfPresent == IfPresent::kKeep && live != nullptr) return false;
     if (!write.store(spec, std::forward<KeyArg>(key), std::move(value))) {
       return false;
@@ -58,7 +58,7 @@ std::optional<typename S::Value> compute(S& store, const typename S::Key& key,
   write_key(store, key, [&](Write<S>& write) {
     // The weight is not known before the lock is held, so this guesses high.
     write.expire_pinned(store.evictor().budget().limit() / 2 + 1);
-    const auto* live = write.open(key);
+    const auto* live = write.lock_and_find(key);
     call_into(result, function,
               live == nullptr ? nullptr : std::addressof(live->value()));
     if (!result.has_value()) return write.erase(RemovalCause::kErased);
@@ -66,7 +66,7 @@ std::optional<typename S::Value> compute(S& store, const typename S::Key& key,
     // Counted from the same reading of the clock, this ends when the old did.
     const Duration rest =
         keeps ? until(write.context().now, live->fixed_deadline()) : Duration();
-    const EntrySpec spec = write.spec_for(key, *result, keeps ? &rest : ttl);
+    const EntrySpec spec = write.prepare(key, *result, keeps ? &rest : ttl);
     if (!keeps) write.read_clock(spec.life);
     if (!write.store(spec, key, std::as_const(*result))) return;
     write.finish();
@@ -78,7 +78,7 @@ std::optional<typename S::Value> compute(S& store, const typename S::Key& key,
 template <class S, class Q>
 bool set_ttl(S& store, const Q& key, Duration ttl) {
   return write_key(store, key, [&](Write<S>& write) {
-    auto* live = write.open(key, ttl);
+    auto* live = write.lock_and_find(key, ttl);
     if (live == nullptr) return false;
     if (ttl.is_forever() && !live->has_timer()) return true;
     if (write.context().now == kNoTime) {
@@ -97,7 +97,7 @@ bool set_ttl(S& store, const Q& key, Duration ttl) {
 template <class S, class Q>
 bool erase(S& store, const Q& key, const Node* only = nullptr) {
   return write_key(store, key, [&](Write<S>& write) {
-    const Node* live = write.open(key);
+    const Node* live = write.lock_and_find(key);
     if (only != nullptr && write.old().entry != only) return false;
     write.erase(RemovalCause::kErased);
     return live != nullptr;
@@ -108,7 +108,7 @@ bool erase(S& store, const Q& key, const Node* only = nullptr) {
 template <class S, class Q, class F>
 bool erase_matching(S& store, const Q& key, F& matches) {
   return write_key(store, key, [&](Write<S>& write) {
-    const auto* live = write.open(key);
+    const auto* live = write.lock_and_find(key);
     if (live == nullptr || !matches(live->value())) return false;
     write.erase(RemovalCause::kErased);
     return true;
@@ -119,7 +119,7 @@ template <class S, class Q>
 Handle<typename S::Value> take(S& store, const Q& key) {
   Handle<typename S::Value> taken;
   write_key(store, key, [&](Write<S>& write) {
-    if (auto* live = write.open(key)) taken = live->pin();
+    if (auto* live = write.lock_and_find(key)) taken = live->pin();
     write.erase(RemovalCause::kErased);
   });
   return taken;

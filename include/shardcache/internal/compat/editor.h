@@ -65,7 +65,7 @@ class Editor {
     edit(key, draft.copy);
 
     write_key(store, key, [&](Write<S>& write) {
-      if (write.open(key) != current.get()) return;
+      if (write.lock_and_find(key) != current.get()) return;
       write.build({1, Duration::forever(), Layout{}}, key,
                   std::move(draft.copy));
       write.segment().substitute(write.old().id, write.built());

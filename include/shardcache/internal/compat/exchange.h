@@ -29,9 +29,9 @@ Exchange<S> exchange_value(S& store, typename S::Key key,
                            WriteContext& context) {
   Exchange<S> result;
   Write write(store, store.hash_of(key), context);
-  const EntrySpec spec = write.spec_for(key, value, nullptr);
+  const EntrySpec spec = write.prepare(key, value, nullptr);
   const CallScope scope(&store);
-  auto* live = write.open(key);
+  auto* live = write.lock_and_find(key);
   if (live != nullptr) result.found.emplace(live->value());
   if (live != nullptr && if_present == IfPresent::kKeep) {
     store.evictor().touch(write.segment(), *live);
@@ -52,7 +52,7 @@ std::optional<typename S::Value> take_value(S& store,
   std::optional<typename S::Value> found;
   const CallScope scope(&store);
   Write write(store, store.hash_of(key), context);
-  if (auto* live = write.open(key)) found.emplace(live->value());
+  if (auto* live = write.lock_and_find(key)) found.emplace(live->value());
   write.erase(RemovalCause::kErased);
   return found;
 }

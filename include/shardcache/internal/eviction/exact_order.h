@@ -16,7 +16,7 @@ namespace shardcache::internal {
 // Hits run side by side under the shared lock, and one at a time may relink. A
 // hit that finds another doing so does not wait. It marks its entry, which is
 // moved when it comes up for eviction.
-class ExactOrder final : public Order {
+class ExactOrder final : public EvictionOrder {
  public:
   // Safe beside other calls of touch().
   void touch(PageTable pages, Node& node) noexcept {

@@ -29,13 +29,13 @@ class GenerationClock {
 
   // What one shard has not passed on yet, so that shards do not write a shared
   // cache line on every insert.
-  struct Backlog {
+  struct UnflushedCounts {
     uint32_t evictions = 0;
     uint32_t size = 0;  // The shard's, when it was last passed on.
   };
 
   explicit GenerationClock(OrderKind kind) noexcept;
-  // For a new set of shards, whose backlogs add up to `size`.
+  // For a new set of shards, whose sizes add up to `size`.
   void restart(OrderKind kind, size_t size) noexcept;
 
   Generation now() const noexcept { return now_.load(kRelaxed); }
@@ -44,9 +44,9 @@ class GenerationClock {
   size_t size() const noexcept;
 
   // Whether a hit that is not sampled has anything to record.
-  bool is_stale(uint8_t mark) const noexcept {
+  bool needs_update(uint8_t mark) const noexcept {
     return static_cast<uint8_t>(newest_mark_.load(kRelaxed) - mark) >=
-           stale_distance_.load(kRelaxed);
+           update_distance_.load(kRelaxed);
   }
   // How far back such a hit is dated.
   Generation backdating() const noexcept;
@@ -60,25 +60,26 @@ class GenerationClock {
     if ((count & (period - 1)) == 0) add_uses(period, oldest);
   }
   // For an eviction that makes room for a write.
-  void count_eviction(Backlog& backlog, Generation oldest) noexcept {
-    if (++backlog.evictions > backlog.size >> batch_shift_.load(kRelaxed)) {
-      add_evictions(backlog, oldest);
+  void count_eviction(UnflushedCounts& unflushed, Generation oldest) noexcept {
+    if (++unflushed.evictions > unflushed.size >> batch_shift_.load(kRelaxed)) {
+      add_evictions(unflushed, oldest);
     }
   }
-  void note_size(Backlog& backlog, size_t size, Generation oldest) noexcept;
+  void note_size(UnflushedCounts& unflushed, size_t size,
+                 Generation oldest) noexcept;
 
  private:
   void add_uses(uint32_t uses, Generation oldest) noexcept;
-  void add_evictions(Backlog& backlog, Generation oldest) noexcept;
+  void add_evictions(UnflushedCounts& unflushed, Generation oldest) noexcept;
   int64_t turnover() const noexcept;
   int64_t turnover_limit() const noexcept;
   int64_t use_limit() const noexcept;
-  void tick(Generation from, Generation oldest, bool quiet) noexcept;
+  void advance(Generation from, Generation oldest, bool quiet) noexcept;
   void publish(Generation generation) noexcept;
 
   // These change once a generation, and every hit reads the first two.
   Atomic<uint8_t> newest_mark_{0};
-  Atomic<uint8_t> stale_distance_{0};
+  Atomic<uint8_t> update_distance_{0};
   Atomic<uint8_t> batch_shift_{0};
   Atomic<uint8_t> quiet_for_{0};         // Generations in a row, up to a limit.
   Atomic<uint32_t> uses_per_report_{1};  // A power of two.

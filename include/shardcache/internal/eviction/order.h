@@ -18,20 +18,22 @@ namespace shardcache::internal {
 struct Victim {
   NodeId id = kNoNode;
   NodeId next = kNoNode;  // A guess at the victim after this one, if any.
+  // When it was last used, or an estimate of that. Shards are compared by it.
   Generation last_useful = kNoEntries;
 };
 
 // Owns its nodes' links and marks, but not the nodes. Knows nothing of locks:
 // the caller excludes other calls, and hits (see Segment::touch).
 //
-// The order is page 0 of the `pages` that its calls are given.
-class Order {
+// The heads of its lists lie inside this object. The PageTable maps page 0 to
+// the object, so that they have NodeIds too.
+class EvictionOrder {
  public:
   // The most entries that one call of victim() may look at.
   static constexpr int kMaxSteps = 1024;
 
-  static std::unique_ptr<Order> make(OrderKind kind);
-  virtual ~Order() = default;
+  static std::unique_ptr<EvictionOrder> make(OrderKind kind);
+  virtual ~EvictionOrder() = default;
 
   virtual void add(PageTable pages, NodeId id, Generation now) noexcept = 0;
   // Adds a node from another shard, and keeps its mark. Nodes come oldest

@@ -40,7 +40,7 @@ class ShardSummary {
   // kNoEntries only while the shard is empty.
   MinTree oldest;
   // A time before which nothing in the shard expires. It is lowered at once,
-  // and raised only when another shard has come for an expired entry in vain.
+  // but raised only after a search for expired entries, to spare writes.
   MinTree deadlines;
 
  private:

@@ -59,8 +59,8 @@ class Lifetimes {
     now = now_for(deadline);
     return now < deadline;
   }
-  // now_for() for a write to a shard whose entries last until `earliest`. It may
-  // start a `life` at that time.
+  // now_for() for a write to a shard whose entries last until `earliest`. It
+  // may start a `life` at that time.
   SHARDCACHE_INTERNAL_INLINE Tick now_for_write(Tick earliest,
                                                 Duration life) const {
     return now_for(life < kShortestCoarseLife ? kNoTime : earliest);
@@ -118,7 +118,7 @@ class Lifetimes {
     return deadline == kNever ? Duration::forever() : until(now(), deadline);
   }
   // Whether an entry is live, or expired and still to be served as stale.
-  bool is_kept(const Node& node, Tick now) const noexcept {
+  bool is_live_or_stale(const Node& node, Tick now) const noexcept {
     return now < after(node.deadline(), rules_.keep_stale_for);
   }
 

@@ -160,7 +160,7 @@ class LoadRun {
     Handle<V> built;
     const CallScope scope(store_);
     Write write(*store_, hash_, context);
-    const EntrySpec spec = write.spec_for(key(), value, nullptr);
+    const EntrySpec spec = write.prepare(key(), value, nullptr);
     LoadTable& loads = write.lock().loads();
     const bool is_wanted = loads.contains(hash_, pending_.get());
     if (is_wanted) write.find(key(), spec.life);

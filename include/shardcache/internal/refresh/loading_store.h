@@ -14,7 +14,7 @@
 #include "shardcache/internal/base/hints.h"
 #include "shardcache/internal/calls/reads.h"
 #include "shardcache/internal/calls/store.h"
-#include "shardcache/internal/loading/load.h"
+#include "shardcache/internal/loading/load_request.h"
 #include "shardcache/internal/loading/retry_policy.h"
 #include "shardcache/internal/refresh/batch.h"
 #include "shardcache/internal/refresh/loaders.h"
@@ -86,7 +86,7 @@ class LoadingStore : public S {
   ABSL_ATTRIBUTE_NOINLINE Ticket load_async(const Q& key, Done&& done) {
     auto waiter = make_waiter(base(), std::forward<Done>(done));
     if (policy_.serves_stale()) waiter->accept_stale();
-    Load<S> part(base(), as_key<K>(key), &policy_);
+    LoadRequest<S> part(base(), as_key<K>(key), &policy_);
     Claim claim;
     claim_retry(part, claim);
     report_hang(part);
@@ -100,14 +100,14 @@ class LoadingStore : public S {
     std::vector<Claim> claims(keys.size());
     Waits waits{timeout};
     Batch<S> batch(*this, results);
-    std::vector<std::pair<Load<S>, size_t>> joined;
+    std::vector<std::pair<LoadRequest<S>, size_t>> joined;
     for (size_t i = 0; i < keys.size(); ++i) {
       if (look_up(keys[i], results[i].value, claims[i])) continue;
       if (loaders_.batch == nullptr && loaders_.async == nullptr) {
         results[i].take(load_alone(keys[i], waits, claims[i]));
         continue;
       }
-      Load<S> part(base(), keys[i], &policy_);
+      LoadRequest<S> part(base(), keys[i], &policy_);
       if (part.leads() && loaders_.batch != nullptr) {
         batch.add(part.take_run(), i);
         continue;
@@ -119,7 +119,8 @@ class LoadingStore : public S {
     // each other. Refreshes come last, when no load depends on this call.
     batch.run(loaders_.batch);
     for (auto& [waiting, i] : joined) {
-      Load<S> part = std::move(waiting);  // Pins its entry for this turn only.
+      LoadRequest<S> part =
+          std::move(waiting);  // Pins its entry for this turn only.
       results[i].take(follow(part, waits, claims[i]));
     }
     for (size_t i = 0; i < keys.size(); ++i) fall_back(keys[i], results[i]);
@@ -159,7 +160,7 @@ class LoadingStore : public S {
 
   template <class Q>
   Outcome<V> load_alone(const Q& key, Waits& waits, Claim& claim) {
-    Load<S> part(base(), as_key<K>(key), &policy_);
+    LoadRequest<S> part(base(), as_key<K>(key), &policy_);
     if (part.leads()) {
       if (loaders_.blocking) return part.take_run().run(loaders_.blocking);
       loaders_.async(part.take_run_and_join());
@@ -179,7 +180,7 @@ class LoadingStore : public S {
 
   // Waits for the load of a caller that does not run it. Sets `claim` if the
   // executor is to retry a hung load.
-  Outcome<V> follow(Load<S>& part, Waits& waits, Claim& claim) {
+  Outcome<V> follow(LoadRequest<S>& part, Waits& waits, Claim& claim) {
     if (!policy_.serves_stale()) return part.wait(waits.timeout);
     claim_retry(part, claim);
     // A get_all of many stale keys sits out one timeout, and not one for each.
@@ -200,7 +201,7 @@ class LoadingStore : public S {
     return outcome;
   }
 
-  static void claim_retry(const Load<S>& part, Claim& claim) noexcept {
+  static void claim_retry(const LoadRequest<S>& part, Claim& claim) noexcept {
     if (part.step() == LoadStep::kServeStaleAndRefresh) {
       claim.take_if_due(*part.old_entry(), part.time());
     }
@@ -208,7 +209,7 @@ class LoadingStore : public S {
 
   // If this caller found the load hung, tells on_error and gives the stale
   // value to the asynchronous waiters, which have no timer of their own.
-  void report_hang(const Load<S>& part) noexcept {
+  void report_hang(const LoadRequest<S>& part) noexcept {
     if (!part.has_found_hang()) return;
     this->notifier().report_error(hung_load().as_exception());
     DeliveryScope deliveries;

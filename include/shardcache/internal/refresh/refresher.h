@@ -9,7 +9,7 @@
 
 #include "absl/functional/function_ref.h"
 #include "absl/types/span.h"
-#include "shardcache/internal/loading/load.h"
+#include "shardcache/internal/loading/load_request.h"
 #include "shardcache/internal/loading/retry_policy.h"
 #include "shardcache/internal/refresh/batch.h"
 #include "shardcache/internal/refresh/loaders.h"
@@ -135,7 +135,8 @@ class Refresher {
   // Returns the claim's run, which is empty unless this thread is to load it.
   LoadRun<S> enter(Claim& claim, bool& found_hang) {
     if (!claim || claim.is_outdated()) return {};
-    Load<S> load(store_, S::Keys::of(claim.entry()), &policy_, &claim.entry());
+    LoadRequest<S> load(store_, S::Keys::of(claim.entry()), &policy_,
+                        &claim.entry());
     // The load keeps other refreshes out, and they must be able to retry it.
     if (policy_.serves_stale()) claim.release();
     found_hang |= load.has_found_hang();

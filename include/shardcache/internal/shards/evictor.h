@@ -53,9 +53,9 @@ struct EvictionRules {
   bool keep_pinned = false;
 };
 
-// Makes all changes to segments, and keeps their sum within the budget: it
-// decides when an entry has to go, and from which shard. It takes no shard's
-// lock; the caller holds that of the segment it passes, exclusively.
+// Inserts and removes entries, and keeps the Budget and the ShardSummary in
+// step: it decides when an entry has to go, and from which shard. It takes no
+// shard's lock; the caller holds that of the segment it passes, exclusively.
 class Evictor {
  public:
   // The shards' summary is still to be given.
@@ -69,7 +69,7 @@ class Evictor {
     crowded_size_.store(size, kRelaxed);
   }
   // Reports a segment that was filled without this.
-  void report(Segment& segment, ShardSummary& to) noexcept;
+  void publish_summary(Segment& segment, ShardSummary& to) noexcept;
 
   const GenerationClock& clock() const noexcept { return clock_; }
   Budget& budget() noexcept { return budget_; }
@@ -80,12 +80,13 @@ class Evictor {
   SHARDCACHE_INTERNAL_INLINE void note_hit(const Segment& segment, Node& node,
                                            uint64_t count) noexcept {
     if (ABSL_PREDICT_FALSE(count % GenerationClock::kSamplePeriod == 0 ||
-                           clock_.is_stale(node.mark()))) {
+                           clock_.needs_update(node.mark()))) {
       record_hit(segment, node, count);
     }
   }
   // Records any other use, under the exclusive lock.
-  SHARDCACHE_INTERNAL_INLINE void touch(const Segment& segment, Node& node) const noexcept {
+  SHARDCACHE_INTERNAL_INLINE void touch(const Segment& segment,
+                                        Node& node) const noexcept {
     segment.touch(node, clock_.now());
   }
   // Lets time pass for a write. Needs no lock.
@@ -108,14 +109,14 @@ class Evictor {
 
   // Follows Segment::reserve(). Evicts from this segment while its entries are
   // among the oldest, and leaves the rest in context.weight_to_evict.
-  void store(Segment& segment, NodeId old, NodeId fresh,
-             WriteContext& context) noexcept;
+  void insert(Segment& segment, NodeId old, NodeId fresh,
+              WriteContext& context) noexcept;
   // Follows a change that may have made an entry's deadline earlier.
   void note_deadline(Segment& segment, NodeId id) noexcept;
   void remove(Segment& segment, NodeId id, RemovalCause cause,
               WriteContext& context) noexcept;
   void remove_all(Segment& segment, Segment::Contents& out) noexcept;
-  // Removes a few expired entries, as store() does.
+  // Removes a few expired entries, as insert() does.
   void clean_up(Segment& segment, WriteContext& context) noexcept;
   // Removes one batch of the entries that are past their time as stale values
   // too, and counts them. Returns whether there may be more.
@@ -137,7 +138,7 @@ class Evictor {
   void evict_own(Segment& segment, uint32_t hash, const Node* fresh,
                  WriteContext& context) noexcept;
   // Follows a change in the number of its entries.
-  void report_size(Segment& segment) noexcept;
+  void publish_size(Segment& segment) noexcept;
 
  private:
   void record_hit(const Segment& segment, Node& node, uint64_t count) noexcept;

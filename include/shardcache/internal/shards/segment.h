@@ -23,9 +23,9 @@
 
 namespace shardcache::internal {
 
-// One shard's entries, kept in step in a Slab, an Index, an Order and Timers,
-// and its loads in flight. Knows nothing of locks: const calls may run side by
-// side, and list() and the others need to be alone.
+// One shard's entries, kept in step in a Slab, an Index, an EvictionOrder and
+// Timers, and its loads in flight. Knows nothing of locks: const calls may run
+// side by side, and list() and the others need to be alone.
 class Segment {
  public:
   // What a segment held, for its caller to take apart after unlocking.
@@ -39,7 +39,7 @@ class Segment {
     Amount weight = 0;
     Slab slab;
     Index index;
-    std::unique_ptr<Order> order;
+    std::unique_ptr<EvictionOrder> order;
     Timers timers;
   };
 
@@ -58,7 +58,8 @@ class Segment {
   Node& node(NodeId id) const noexcept { return slab_.pages().node(id); }
 
   // Records a use at generation `used`.
-  SHARDCACHE_INTERNAL_INLINE void touch(Node& entry, Generation used) const noexcept {
+  SHARDCACHE_INTERNAL_INLINE void touch(Node& entry,
+                                        Generation used) const noexcept {
     if (kind_ == OrderKind::kExact) {
       static_cast<ExactOrder&>(*order_).touch(slab_.pages(), entry);
     } else {
@@ -69,8 +70,8 @@ class Segment {
   void cap_ages(Generation now) const noexcept;
 
   // Comes before the first entry, and again once the contents are swapped out.
-  bool is_open() const noexcept { return order_ != nullptr; }
-  void open(const NodeType& type);
+  bool is_initialized() const noexcept { return order_ != nullptr; }
+  void initialize(const NodeType& type);
 
   // A place for an entry, in which the caller constructs a Node at once.
   NodeId allocate(SizeClass size_class) {
@@ -81,7 +82,7 @@ class Segment {
     return id;
   }
   // Does the rest of what can fail in storing `fresh`. If it throws, the
-  // contents are unchanged. The next change must be that store().
+  // contents are unchanged. The next change must be that link().
   void reserve(NodeId old, NodeId fresh, uint32_t hash, Layout layout) {
     if (old == kNoNode) index_.reserve(hash);
     if ((layout & Timer::kBit) != 0) timers_.reserve(fresh);
@@ -91,11 +92,12 @@ class Segment {
   NodeId readmit(NodeId old, Node& retired, uint32_t hash);
   // Makes `fresh` resident in place of `old`, which may be kNoNode. The caller
   // then frees or retires `old`.
-  void store(NodeId old, NodeId fresh, Generation now) noexcept;
-  // As store(), but no use: `fresh` takes the very position of `old`. The two
+  void link(NodeId old, NodeId fresh, Generation now) noexcept;
+  // As link(), but no use: `fresh` takes the very position of `old`. The two
   // weigh the same.
   void substitute(NodeId old, NodeId fresh) noexcept;
-  // The caller then frees or retires it. See Order::remove for `evicted`.
+  // The caller then frees or retires it. See EvictionOrder::remove for
+  // `evicted`.
   void remove(NodeId id, bool evicted) noexcept;
   // Takes constant time. Loads stay.
   void swap(Contents& other) noexcept;
@@ -126,7 +128,7 @@ class Segment {
   }
   // Gives an entry a timer if it has none. If it throws, nothing has changed.
   void add_timer(NodeId id);
-  // See Timers and Order.
+  // See Timers and EvictionOrder.
   NodeId find_due(Tick time, int& steps) noexcept {
     return timers_.find_due(slab_, time, steps);
   }
@@ -139,13 +141,13 @@ class Segment {
   std::vector<NodeId> list(size_t limit = SIZE_MAX);
   std::vector<NodeId> list_oldest(size_t wanted, size_t limit, Generation now);
 
-  GenerationClock::Backlog& backlog() noexcept { return backlog_; }
+  GenerationClock::UnflushedCounts& unflushed() noexcept { return unflushed_; }
 
   LoadTable& loads() noexcept { return loads_; }
   const LoadTable& loads() const noexcept { return loads_; }
 
   // Returns the first broken invariant, or null.
-  const char* find_fault();
+  const char* broken_invariant();
 
  private:
   void reserve_timer_anywhere(const Node& entry);
@@ -159,13 +161,13 @@ class Segment {
   // The second seldom changes. It goes from the slab's page table to the
   // index's array of tables.
   Slab slab_;
-  std::unique_ptr<Order> order_;
+  std::unique_ptr<EvictionOrder> order_;
   uint16_t number_ = 0;
   uint16_t shard_count_ = 0;
   OrderKind kind_ = OrderKind::kExact;
-  // The third has the index's only table and its size, and the backlog.
+  // The third has the index's only table and its size, and the unflushed.
   Index index_{slab_.pages()};
-  GenerationClock::Backlog backlog_;
+  GenerationClock::UnflushedCounts unflushed_;
 
   // These seldom change.
   LoadTable loads_;
@@ -176,7 +178,7 @@ class Segment {
 
 // The steps of an insert into a full cache, which Evictor inlines.
 
-inline void Segment::store(NodeId old, NodeId fresh, Generation now) noexcept {
+inline void Segment::link(NodeId old, NodeId fresh, Generation now) noexcept {
   Node& added = node(fresh);
   added.set_resident();
   weight_ += added.weight();

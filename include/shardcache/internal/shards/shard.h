@@ -16,7 +16,8 @@ template <class Mutex>
 class WriteLock;
 
 // A Segment with its lock. The only way to the segment is through a ReadLock or
-// a WriteLock. No thread holds two locks of one cache, so they need no order.
+// a WriteLock. No thread holds two shards of one cache, so their locks need no
+// order.
 template <class Mutex>
 class alignas(kCacheLine) Shard {
   friend ReadLock<Mutex>;

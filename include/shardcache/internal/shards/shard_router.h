@@ -200,7 +200,8 @@ void ShardRouter<Mutex>::replace_shards(Rehash rehash, Removals& removals) {
     }
   }
   if (error != nullptr) return;
-  for (Segment* segment : targets) evictor_.report(*segment, layer->summary);
+  for (Segment* segment : targets)
+    evictor_.publish_summary(*segment, layer->summary);
   publish(std::move(layer));
 }
 

@@ -53,7 +53,7 @@ class ShardSet {
   void compact(WriteContext& context, absl::FunctionRef<void()> release);
 
   // Returns the first broken invariant, or null. No other call may be running.
-  const char* find_fault();
+  const char* broken_invariant();
 
  private:
   void evict(EvictionPass& pass, WriteContext& context);
@@ -153,14 +153,14 @@ void ShardSet<Mutex>::compact(WriteContext& context,
 }
 
 template <class Mutex>
-const char* ShardSet<Mutex>::find_fault() {
+const char* ShardSet<Mutex>::broken_invariant() {
   const ShardSummary& summary = evictor_.summary();
   Amount weight = 0;
   size_t size = 0;
   for (Shard<Mutex>& shard : All(router_)) {
     const WriteLock<Mutex> lock(shard);
     Segment& segment = lock.segment();
-    if (const char* fault = segment.find_fault()) return fault;
+    if (const char* fault = segment.broken_invariant()) return fault;
     if (!segment.loads().empty()) {
       return "a load was left behind";
     }

@@ -12,10 +12,10 @@
 
 #include "absl/base/optimization.h"
 #include "shardcache/internal/base/errors.h"
+#include "shardcache/internal/base/hints.h"
 #include "shardcache/internal/base/tick.h"
 #include "shardcache/internal/storage/parts.h"
 #include "shardcache/internal/sync/primitives.h"
-#include "shardcache/internal/base/hints.h"
 
 namespace shardcache::internal {
 
@@ -30,7 +30,7 @@ struct alignas(8) Links {
 
 // An entry is in one of these states:
 // - Resident: it is in a shard, which holds one reference. The links belong to
-//   the shard's Order.
+//   the shard's EvictionOrder.
 // - Retired: it has left the shard, whose reference passes to the call that
 //   removed it. That call chains it through the links, and drops the reference
 //   after unlocking.
@@ -58,9 +58,9 @@ class Node : public Links {
                                                 : hash_field();
   }
 
-  // The Order's note on this entry; once retired, the RemovalCause. Relaxed:
-  // readers race to write it and any of their values will do, and the exclusive
-  // lock orders them before a writer reads it.
+  // The EvictionOrder's note on this entry; once retired, the RemovalCause.
+  // Relaxed: readers race to write it and any of their values will do, and the
+  // exclusive lock orders them before a writer reads it.
   uint8_t mark() const noexcept { return mark_.load(kRelaxed); }
   void set_mark(uint8_t mark) noexcept { mark_.store(mark, kRelaxed); }
   // Leaves the cache line clean if nothing changes.
@@ -95,7 +95,8 @@ class Node : public Links {
     return has<Pins>() && part<Pins>().state.load(kAcquire) >= Pins::kOneHandle;
   }
 
-  // Relaxed: this bit is read and written under the shard's exclusive lock.
+  // Relaxed: this bit is written under the shard's exclusive lock, and read
+  // under either.
   bool is_resident() const noexcept {
     return (state_.load(kRelaxed) & kResident) != 0;
   }
@@ -177,7 +178,9 @@ class Node : public Links {
   size_t weight() const noexcept {
     return has<Weight>() ? part<Weight>().value : 1;
   }
-  SHARDCACHE_INTERNAL_INLINE Tick deadline() const noexcept { return deadline(layout()); }
+  SHARDCACHE_INTERNAL_INLINE Tick deadline() const noexcept {
+    return deadline(layout());
+  }
   // The same for a caller that has already read the layout.
   SHARDCACHE_INTERNAL_INLINE Tick deadline(Layout own) const noexcept {
     if ((own & kAnyTimer) == 0) return kNever;
@@ -192,7 +195,9 @@ class Node : public Links {
   Tick fixed_deadline() const noexcept {
     return has<Slide>() ? part<Slide>().limit : deadline();
   }
-  SHARDCACHE_INTERNAL_INLINE bool is_expired(Tick now) const noexcept { return deadline() <= now; }
+  SHARDCACHE_INTERNAL_INLINE bool is_expired(Tick now) const noexcept {
+    return deadline() <= now;
+  }
 
   bool can_slide() const noexcept {
     return has<Slide>() && deadline() < part<Slide>().limit;

@@ -11,7 +11,7 @@ namespace shardcache::internal {
 
 // A circular list through the nodes' own links. It owns nothing, and a node
 // can leave without knowing which list it is in. A list must be a member of an
-// Order, which gives its ends an id; see PageTable.
+// EvictionOrder, which gives its ends an id; see PageTable.
 class NodeList {
  public:
   NodeList() = default;

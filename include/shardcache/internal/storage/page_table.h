@@ -11,9 +11,9 @@ namespace shardcache::internal {
 // Turns a NodeId into an address. An id's high bits number a page, and its low
 // bits count 8-byte words from that page's base address.
 //
-// Page 0 is the shard's Order, so that the ends of its lists have ids too. Each
-// other page is one chunk of the Slab. This is a view of the slab's table, and
-// is good until the slab next allocates or frees.
+// Page 0 is the shard's EvictionOrder, so that the ends of its lists have ids
+// too. Each other page is one chunk of the Slab. This is a view of the slab's
+// table, and is good until the slab next allocates or frees.
 class PageTable {
  public:
   static constexpr int kOffsetBits = 11;
@@ -42,7 +42,7 @@ class PageTable {
     return *static_cast<Node*>(address(id));
   }
 
-  // `ends` lies within the Order.
+  // `ends` lies within the EvictionOrder.
   NodeId id_of_list(const Links& ends) const noexcept {
     return id_at(0, static_cast<size_t>(reinterpret_cast<const char*>(&ends) -
                                         bases_[0]));

@@ -14,8 +14,8 @@
 
 namespace shardcache::internal {
 
-// The memory of one shard's entries: chunks of places, by size class. Knows
-// nothing of locks.
+// The memory of one shard's entries: chunks that are cut into places of one
+// size, each for one entry. Knows nothing of locks.
 //
 // Chunks never move, since handles point into them. They grow with the number
 // of entries, up to a page. A new entry takes the place that was freed last, or
@@ -37,7 +37,7 @@ class Slab {
   size_t page_count() const noexcept;
 
   // Comes before any other change. `order` becomes page 0.
-  void open(const NodeType& type, void* order);
+  void initialize(const NodeType& type, void* order);
   const NodeType& type() const noexcept;
 
   // A place in which the caller must construct a Node before its next call.
@@ -103,7 +103,7 @@ class Slab {
   void swap(Slab& other) noexcept;
 
   // Returns the first broken invariant, or null.
-  const char* find_fault(size_t residents) const noexcept;
+  const char* broken_invariant(size_t residents) const noexcept;
 
  private:
   struct Page;

@@ -1,5 +1,5 @@
-#ifndef SHARDCACHE_INTERNAL_LOADING_LOAD_H_
-#define SHARDCACHE_INTERNAL_LOADING_LOAD_H_
+#ifndef SHARDCACHE_INTERNAL_LOADING_LOAD_REQUEST_H_
+#define SHARDCACHE_INTERNAL_LOADING_LOAD_REQUEST_H_
 
 #include <cstdint>
 #include <memory>
@@ -22,7 +22,7 @@ namespace shardcache::internal {
 // shard's lock, whether the caller has a value after all, joins a load that is
 // in flight, or leads one. A caller that leads is to run the loader.
 template <class S>
-class Load {
+class LoadRequest {
  public:
   using K = typename S::Key;
   using V = typename S::Value;
@@ -35,8 +35,8 @@ class Load {
   // With `aging`, this is a refresh of that entry and no lookup. All that then
   // matters is whether it leads, which it does not if the entry has gone.
   template <class KeyArg>
-  Load(S& store, KeyArg&& key, const RetryPolicy* policy = nullptr,
-       const Node* aging = nullptr)
+  LoadRequest(S& store, KeyArg&& key, const RetryPolicy* policy = nullptr,
+              const Node* aging = nullptr)
       : store_(store),
         policy_(policy),
         thread_(store.loading_thread()),
@@ -149,7 +149,7 @@ class Load {
         static_cast<Pending*>(store_.find_load(segment, hash, fresh->key));
     if (running != nullptr) pending_ = running->share();
     if (!is_lookup || (serves_stale && entry != nullptr &&
-                       lifetimes.is_kept(*entry, time_))) {
+                       lifetimes.is_live_or_stale(*entry, time_))) {
       old_ = entry->share();
     }
     step_ = running == nullptr ? LoadStep::kStart : LoadStep::kJoin;
@@ -198,7 +198,7 @@ template <class S, class Q>
 ABSL_ATTRIBUTE_NOINLINE Outcome<typename S::Value> load_missing(
     S& store, const Q& key,
     LoaderRef<typename S::Key, typename S::Value> loader, Duration timeout) {
-  Load<S> load(store, as_key<typename S::Key>(key));
+  LoadRequest<S> load(store, as_key<typename S::Key>(key));
   return load.leads() ? load.take_run().run(loader) : load.wait(timeout);
 }
 
@@ -206,7 +206,7 @@ template <class S, class Q>
 ABSL_ATTRIBUTE_NOINLINE Outcome<Handle<typename S::Value>> pin_missing(
     S& store, const Q& key,
     LoaderRef<typename S::Key, typename S::Value> loader, Duration timeout) {
-  Load<S> load(store, as_key<typename S::Key>(key));
+  LoadRequest<S> load(store, as_key<typename S::Key>(key));
   return load.leads() ? load.take_run().run_and_pin(loader)
                       : load.wait_and_pin(timeout);
 }
@@ -216,7 +216,7 @@ template <class S, class Q>
 Handle<typename S::Value> pin_if_kept(S& store, const Q& key) {
   Handle<typename S::Value> value;
   const auto pin = [&](typename S::StoredEntry& entry, Tick now) {
-    if (store.lifetimes().is_kept(entry, now)) value = entry.pin();
+    if (store.lifetimes().is_live_or_stale(entry, now)) value = entry.pin();
   };
   read<Lookup::kPeek>(store, key, pin, pin);
   return value;
@@ -224,4 +224,4 @@ Handle<typename S::Value> pin_if_kept(S& store, const Q& key) {
 
 }  // namespace shardcache::internal
 
-#endif  // SHARDCACHE_INTERNAL_LOADING_LOAD_H_
+#endif  // SHARDCACHE_INTERNAL_LOADING_LOAD_REQUEST_H_
