@@ -65,8 +65,8 @@ class Duration {
   // Only gives a number with no unit a readable error.
   template <class Number,
             std::enable_if_t<std::is_arithmetic_v<Number>, int> = 0>
-  constexpr Duration(
-      Number /*no_unit*/) {  // NOLINT(google-explicit-constructor)
+  // NOLINTNEXTLINE(google-explicit-constructor)
+  constexpr Duration(Number /*no_unit*/) {
     static_assert(sizeof(Number) == 0,
                   "a shardcache ttl or timeout needs a unit: write "
                   "std::chrono::seconds(5) or absl::Seconds(5)");

@@ -5,6 +5,7 @@
 #include <optional>
 #include <string>
 #include <string_view>
+#include <utility>
 #include <vector>
 
 #include "shardcache/cache.h"
@@ -38,6 +39,17 @@ void misuse_a_loader() {
 #elif defined(DONE_WITHOUT_STATUS)
   shardcache::Cache<int, int> cache(10);
   cache.get_or_load_async(1, [](int, shardcache::Promise<int>) {}, [](int) {});
+#endif
+}
+
+void misuse_a_call() {
+  shardcache::Cache<std::string, bool> cache(10);
+#if defined(TTL_WITHOUT_UNIT)
+  cache.put("key", true, 5);
+#elif defined(GET_ON_CONST)
+  std::as_const(cache).get("key");
+#elif defined(COMPUTE_POINTER_AS_BOOL)
+  cache.compute("key", [](const bool* current) { return current; });
 #endif
 }
 

@@ -66,8 +66,8 @@ struct KeyForConstGet {
   template <class Q, std::enable_if_t<std::is_convertible_v<const Q&, K> ||
                                           (kIsString<K> && kIsText<Q>),
                                       int> = 0>
-  constexpr KeyForConstGet(
-      const Q& /*key*/) {  // NOLINT(google-explicit-constructor)
+  // NOLINTNEXTLINE(google-explicit-constructor)
+  constexpr KeyForConstGet(const Q& /*key*/) {
     static_assert(
         sizeof(Q) == 0,
         "shardcache's get() records a use of the entry, so it needs a "
