@@ -110,6 +110,17 @@ TEST_P(StressTest, SlabsAreCompacted) {
   }
 }
 
+TEST_P(StressTest, RefreshesEraseWhatIsNotFound) {
+  Scenario scenario = draw(32, 3, 3000);
+  scenario.capacity = size_t{scenario.keys} * scenario.max_weight;
+  scenario.expiry = Expiry::kNone;
+  scenario.refresh = Refresh::kByCaller;
+  scenario.erase_on_not_found = scenario.listens = true;
+  scenario.clears = scenario.resizes = scenario.reads_mostly = false;
+  run(scenario);
+  EXPECT_GT(counts_[Counts::kNotFoundErasures], 0U);
+}
+
 // Handles and loads keep much of a tiny cache pinned.
 TEST_P(StressTest, PinnedEntriesAreKept) {
   Scenario scenario = draw(6, 4, 3000);

@@ -65,7 +65,7 @@ TEST_P(Footprint, StaysNearACapacityInBytesWithTheGuidesWeigher) {
       options.weigher = [overhead](const auto& key, const auto& value) {
         return overhead + key.size() + value.size();
       };
-      const Growth growth;
+      const HeapGrowth growth;
       Cache<std::string, std::string> cache(options);
       for (size_t i = 0; cache.stats().evictions <= cache.size() / 2; i += 100) {
         for (size_t number = i; number < i + 100; ++number) {

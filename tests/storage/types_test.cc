@@ -92,6 +92,7 @@ TEST(AwkwardTypes, WorkInEveryCallThatNeedsNoCopy) {
 // Strings ---------------------------------------------------------------------
 
 using TextCache = Cache<std::string, std::string>;
+using internal::TextKey;
 
 TEST(StringKeys, AreTheSameInEveryForm) {
   TextCache cache({1000, 8});
@@ -132,7 +133,7 @@ TEST(StringKeys, MayBeViewsOfTheEntryThatACallRemoves) {
 // but for their length.
 std::vector<std::string> keys_of_every_length() {
   std::vector<std::string> keys;
-  for (size_t length = 0; length < internal::TextKey::kLongest + 20; ++length) {
+  for (size_t length = 0; length < TextKey::kLongest + 20; ++length) {
     keys.emplace_back(length, '\0');
     keys.push_back(keys.back() + '\xff');
   }
@@ -154,10 +155,11 @@ TEST(StringKeys, OfEveryLengthAreKeptWholeAndApart) {
 
 // A lookup seldom compares two different keys, so this does it directly.
 TEST(StringKeys, DifferIfAnyByteOrTheLengthDoes) {
-  for (size_t length = 0; length < internal::TextKey::kLongest + 9; ++length) {
+  for (size_t length = 0; length < TextKey::kLongest + 9; ++length) {
     const std::string text(length, '\0');
-    std::vector<char> place(1 + internal::TextKey::trailing_bytes(text));
-    const auto* key = new (place.data()) internal::TextKey(text);
+    std::vector<char> place(1 + TextKey::trailing_bytes(length, false));
+    const auto* key = new (place.data())
+        TextKey(TextKey::Source{text, TextKey::is_view(length, false)});
     std::string other = text;
     ASSERT_TRUE(key->equals(other) && key->view() == text) << length;
     for (char& byte : other) {
