@@ -25,6 +25,9 @@ static_assert(kHeaderSize == 24, "the script compares the header");
 
 // For a claim whose connection broke, or whose key was deleted halfway.
 constexpr int kMostRetries = 2;
+// If a key's loads keep failing, or it changes faster than it loads, a whole
+// fleet would otherwise queue up and load it one by one.
+constexpr int kMostHolders = 3;
 
 std::string in_milliseconds(Duration length) {
   return std::to_string(ticks(length) / kMillisecond);
@@ -91,7 +94,7 @@ void Lease::on_claim(Response& response) {
     return answer(Answer::Kind::kDone, response, std::move(granted));
   }
   lease_.clear();
-  if (is_lease(read.text)) return wait(life.integer);
+  if (is_lease(read.text)) return wait(read.text, life.integer);
   if (read.text.empty()) {
     if (write.is_error()) return fail(report(write));
     if (++retries_ <= kMostRetries) return send_claim(nullptr);
@@ -105,7 +108,13 @@ void Lease::on_claim(Response& response) {
 
 // A change of the key ends the wait. The timer is for an expiry, which the
 // server may be slow to announce.
-void Lease::wait(int64_t milliseconds_left) {
+void Lease::wait(const std::string& their_lease, int64_t milliseconds_left) {
+  if (std::exchange(awaited_lease_, their_lease) != their_lease) {
+    if (holders_awaited_ == 0) keyspace_->add(Keyspace::kLeaseWaits);
+    if (++holders_awaited_ > kMostHolders) {
+      return fail({absl::StatusCode::kAborted, "other replicas store nothing"});
+    }
+  }
   const Tick now = real_now();
   if (now >= give_up_at_) {
     const Error error{absl::StatusCode::kDeadlineExceeded,
@@ -114,7 +123,6 @@ void Lease::wait(int64_t milliseconds_left) {
     engine_.monitor().report(error);
     return fail(error);
   }
-  if (!std::exchange(has_waited_, true)) keyspace_->add(Keyspace::kLeaseWaits);
   enter(State::kWaiting);
   retries_ = 0;
   int64_t milliseconds = ticks(keyspace_->rules().lease) / kMillisecond;

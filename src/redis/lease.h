@@ -65,7 +65,7 @@ class Lease : public std::enable_shared_from_this<Lease> {
 
   void send_claim(const std::string* bad_header);
   void on_claim(Response& response);
-  void wait(int64_t milliseconds_left);
+  void wait(const std::string& their_lease, int64_t milliseconds_left);
   void hold();
   void on_renewal(Response& response);
   void on_fill(Response& response);
@@ -96,7 +96,8 @@ class Lease : public std::enable_shared_from_this<Lease> {
   std::string value_header_;  // Of the value that is being filled.
   Tick give_up_at_ = kNever;  // On waiting or on renewing, in real time.
   int retries_ = 0;
-  bool has_waited_ = false;
+  std::string awaited_lease_;
+  int holders_awaited_ = 0;
   EventLoop::Timer timer_;
 };
 

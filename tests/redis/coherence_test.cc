@@ -325,6 +325,25 @@ TEST_P(Leases, TheWaitForALeaseThatNeverEndsIsBounded) {
             absl::StatusCode::kDeadlineExceeded);
 }
 
+TEST_P(Leases, AWaiterDoesNotQueueBehindHoldersThatStoreNothing) {
+  const auto give_lease_to = [&](char holder) {
+    server.call({"SET", "t:k",
+                 "\1scL" + std::string(16, holder) + std::string(4, '\0')});
+  };
+  give_lease_to('a');
+  Thread waiter([&] { EXPECT_EQ(b.get("k", "own"), "own"); });
+  for (int reads = 1; reads <= 3; ++reads) {
+    await("the waiter's read", [&] {
+      return server.figure({"INFO", "commandstats"},
+                           "cmdstat_getrange:calls") == reads;
+    });
+    give_lease_to(static_cast<char>('a' + reads));
+  }
+  waiter.join();
+  EXPECT_EQ(b.requests(), 4U);
+  EXPECT_EQ(b.stats().unleased_loads, 1U);
+}
+
 TEST_P(Leases, AFailedLoadHandsTheLeaseOnAtOnce) {
   EXPECT_THROW(a.cache->get_or_load("k",
                                     [](const std::string&) -> std::string {

@@ -9,6 +9,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <future>
+#include <iostream>
 #include <memory>
 #include <random>
 #include <stdexcept>
@@ -62,6 +63,7 @@ class Replica {
   redis::ClientOptions client_options(const std::string& url) const {
     redis::ClientOptions options{url, History::kMaxStaleness,
                                  milliseconds(100)};
+    options.on_error = [](const absl::Status& error) { std::cerr << error << '\n'; };
     if (bug_ == Bug::kFrozenClock)
       options.clock = [] { return std::chrono::steady_clock::time_point(); };
     return options;
@@ -105,14 +107,13 @@ class Replica {
   }
 
   void read(std::mt19937& random) {
-    for (int i = 0; i < 32; ++i) {
-      const size_t key = choose_key(random);
-      const int64_t start = nanoseconds_now();
-      note(key, start,
-           cache_.try_get_or_load(std::to_string(key), [&](const std::string&) {
-             return query(key, random);
-           }));
-    }
+    const size_t key = choose_key(random);
+    const int64_t start = nanoseconds_now();
+    note(key, start,
+         cache_.try_get_or_load(std::to_string(key), [&](const std::string&) {
+           return query(key, random);
+         }));
+    if (random() % 32 != 0) return;
     const redis::Stats stats = cache_.stats();
     record_.local_hits += stats.hits - published_.hits;
     record_.redis_hits += stats.redis_hits - published_.redis_hits;

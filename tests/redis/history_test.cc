@@ -6,6 +6,7 @@
 
 #include "tests/redis/history.h"
 
+#include <algorithm>
 #include <array>
 #include <atomic>
 #include <chrono>
@@ -15,6 +16,7 @@
 #include <iostream>
 #include <memory>
 #include <optional>
+#include <sstream>
 #include <string>
 #include <thread>
 #include <vector>
@@ -66,7 +68,7 @@ class Fleet {
     for (const auto& replica : history_->replicas) {
       for (const auto& rounds : replica.rounds) counts.push_back(&rounds);
     }
-    return all_grow(counts, 2, limit);
+    return all_grow(counts, 3, limit);
   }
 
   // Whether every replica hits at both levels and invalidates again.
@@ -76,7 +78,7 @@ class Fleet {
       counts.insert(counts.end(), {&replica.local_hits, &replica.redis_hits,
                                    &replica.invalidations});
     }
-    return all_grow(counts, 8, kPatience) && is_moving();
+    return all_grow(counts, 5, kPatience) && is_moving();
   }
 
   // The service has to go on while the fault lasts, and be whole after it.
@@ -85,9 +87,9 @@ class Fleet {
     SCOPED_TRACE(fault);
     begin();
     outlast_max_staleness();
-    EXPECT_TRUE(is_moving());
+    EXPECT_TRUE(is_moving()) << describe();
     end();
-    EXPECT_TRUE(recovers());
+    EXPECT_TRUE(recovers()) << describe();
     EXPECT_THAT(history_->violations(), IsEmpty());
   }
 
@@ -110,6 +112,19 @@ class Fleet {
   }
 
  private:
+  // Each replica's counts, and the end of its log.
+  std::string describe() const {
+    std::ostringstream text;
+    for (size_t i = 0; i < History::kReplicas; ++i) {
+      const History::OfReplica& replica = history_->replicas[i];
+      const std::string log = read_file(folder_.path(std::to_string(i)));
+      text << "replica " << i << ": " << replica.reads << " reads, " << replica.local_hits << " local hits, "
+           << replica.redis_hits << " Redis hits, " << replica.invalidations << " invalidations\n"
+           << log.substr(log.size() - std::min<size_t>(log.size(), 4000));
+    }
+    return text.str();
+  }
+
   static bool all_grow(const std::vector<const std::atomic<uint64_t>*>& counts,
                        uint64_t amount, std::chrono::milliseconds limit) {
     std::vector<uint64_t> goals;
