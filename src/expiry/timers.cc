@@ -60,7 +60,8 @@ void Timers::resize(size_t pages) {
   const size_t count = absl::bit_ceil(pages);
   std::vector<Tick> bounds(pages * kSpansPerPage, kNever);
   std::vector<Tick> tree(2 * count, kNever);
-  for (size_t span = 0; span < std::min(bounds.size(), bounds_.size()); ++span) {
+  for (size_t span = 0; span < std::min(bounds.size(), bounds_.size());
+       ++span) {
     bounds[span] = bounds_[span];
     Tick& leaf = tree[count + span / kSpansPerPage];
     leaf = std::min(leaf, bounds[span]);

@@ -63,7 +63,9 @@ class Replica {
   redis::ClientOptions client_options(const std::string& url) const {
     redis::ClientOptions options{url, History::kMaxStaleness,
                                  milliseconds(100)};
-    options.on_error = [](const absl::Status& error) { std::cerr << error << '\n'; };
+    options.on_error = [](const absl::Status& error) {
+      std::cerr << error << '\n';
+    };
     if (bug_ == Bug::kFrozenClock)
       options.clock = [] { return std::chrono::steady_clock::time_point(); };
     return options;

@@ -118,8 +118,9 @@ class Fleet {
     for (size_t i = 0; i < History::kReplicas; ++i) {
       const History::OfReplica& replica = history_->replicas[i];
       const std::string log = read_file(folder_.path(std::to_string(i)));
-      text << "replica " << i << ": " << replica.reads << " reads, " << replica.local_hits << " local hits, "
-           << replica.redis_hits << " Redis hits, " << replica.invalidations << " invalidations\n"
+      text << "replica " << i << ": " << replica.reads << " reads, "
+           << replica.local_hits << " local hits, " << replica.redis_hits
+           << " Redis hits, " << replica.invalidations << " invalidations\n"
            << log.substr(log.size() - std::min<size_t>(log.size(), 4000));
     }
     return text.str();

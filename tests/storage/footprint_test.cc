@@ -67,7 +67,8 @@ TEST_P(Footprint, StaysNearACapacityInBytesWithTheGuidesWeigher) {
       };
       const HeapGrowth growth;
       Cache<std::string, std::string> cache(options);
-      for (size_t i = 0; cache.stats().evictions <= cache.size() / 2; i += 100) {
+      for (size_t i = 0; cache.stats().evictions <= cache.size() / 2;
+           i += 100) {
         for (size_t number = i; number < i + 100; ++number) {
           std::string key = std::to_string(number);
           if (key_length != 0) key.resize(key_length, '/');
@@ -75,7 +76,8 @@ TEST_P(Footprint, StaysNearACapacityInBytesWithTheGuidesWeigher) {
         }
       }
       const double share = static_cast<double>(growth.bytes()) / kCapacity;
-      EXPECT_NEAR(share, 1, 0.25) << key_length << " and " << length << " bytes";
+      EXPECT_NEAR(share, 1, 0.25)
+          << key_length << " and " << length << " bytes";
     }
   }
 }

@@ -45,7 +45,8 @@ class Timers {
  private:
   static constexpr int kSpanBits = 7;
 
-  static constexpr size_t kSpansPerPage = 1 << (PageTable::kOffsetBits - kSpanBits);
+  static constexpr size_t kSpansPerPage =
+      1 << (PageTable::kOffsetBits - kSpanBits);
 
   static size_t span_of(NodeId id) noexcept { return id >> kSpanBits; }
   size_t leaves() const noexcept { return tree_.size() / 2; }

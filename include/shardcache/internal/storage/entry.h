@@ -7,15 +7,15 @@
 #include <cstring>
 #include <memory>
 #include <new>
+#include <string>
 #include <type_traits>
 #include <utility>
-#include <string>
 
 #include "absl/base/optimization.h"
 #include "shardcache/handle.h"
+#include "shardcache/internal/base/hints.h"
 #include "shardcache/internal/storage/chunk.h"
 #include "shardcache/internal/storage/node.h"
-#include "shardcache/internal/base/hints.h"
 
 namespace shardcache::internal {
 

@@ -42,7 +42,8 @@ class Index {
   }
 
   // The first node that find() would offer, or kNoNode.
-  SHARDCACHE_INTERNAL_INLINE NodeId first_candidate(uint32_t hash) const noexcept {
+  SHARDCACHE_INTERNAL_INLINE NodeId
+  first_candidate(uint32_t hash) const noexcept {
     NodeId first = kNoNode;
     find(hash, [&first](NodeId id) { return first = id, true; });
     return first;
@@ -188,7 +189,8 @@ class Index {
   void merge();
   void set_table_count(size_t count) noexcept;
 
-  // Lookups read these, and only growth writes them. See Segment for the layout.
+  // Lookups read these, and only growth writes them. See Segment for the
+  // layout.
   std::vector<Table> tables_;
   uint32_t table_mask_ = 0;  // table_count_ rounded up to a power of 2, less 1.
   uint32_t table_count_ = 1;

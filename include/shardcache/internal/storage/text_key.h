@@ -1,6 +1,7 @@
 #ifndef SHARDCACHE_INTERNAL_STORAGE_TEXT_KEY_H_
 #define SHARDCACHE_INTERNAL_STORAGE_TEXT_KEY_H_
 
+#include <algorithm>
 #include <cstddef>
 #include <cstdint>
 #include <cstring>
@@ -8,7 +9,6 @@
 #include <string>
 #include <string_view>
 #include <type_traits>
-#include <algorithm>
 
 #include "absl/base/optimization.h"
 #include "shardcache/hash.h"
