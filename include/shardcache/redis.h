@@ -67,20 +67,21 @@ struct ClientOptions {
   // value, at the very worst. The client sends four heartbeats in this time.
   Duration max_staleness = std::chrono::seconds(1);
 
-  // For each request. A connection that is silent for ten times as long is
-  // closed and made again.
+  // For each request. A connection that leaves one unanswered for ten times as
+  // long is closed and made again.
   Duration timeout = std::chrono::milliseconds(200);
 
   TlsOptions tls = {};
 
   // Hears of the trouble that gets hide: failed connections, timeouts, refused
   // commands and bad stored values. It runs on the client's callback thread,
-  // and gets the same message at most once a second. No message holds a
-  // credential.
+  // and gets each message about once a second, and at most 100 different ones.
+  // No message holds a credential.
   std::function<void(const absl::Status&)> on_error = nullptr;
 
-  // The time, for staleness and local expiry; it must not go back. Unset:
-  // steady_clock. Timeouts, heartbeats and leases are always in real time.
+  // The time, for staleness and local expiry; it must not go back or throw.
+  // Unset: steady_clock. Timeouts, heartbeats and leases are always in real
+  // time.
   std::function<std::chrono::steady_clock::time_point()> clock = nullptr;
 
   // These take the place of the URL's, and are not decoded.
@@ -195,7 +196,9 @@ Stats stats_of(Keyspace& keyspace, const shardcache::Stats& local);
 // can land in the opposite order to their commits.
 //
 // The destructor of a value that is invalidated elsewhere runs on the client's
-// I/O thread, so it should be quick.
+// I/O thread, so it should be quick. It may call the cache, but cannot wait for
+// Redis there: a miss loads as in an outage, and invalidate sends its DEL and
+// returns an error.
 template <class V>
 class SharedCache {
  public:

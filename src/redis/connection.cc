@@ -72,8 +72,9 @@ Error Connection::named(const Error& error) const {
 void Connection::send(const std::vector<std::string>& commands, Done done) {
   for (const std::string& command : commands) stream_->write(command);
   watch_->set_events(stream_->events());
-  pending_.push_back({commands.size(), {}, std::move(done)});
-  if (owed_since_ == kNever) owed_since_ = real_now();
+  const Tick now = real_now();
+  pending_.push_back({now, commands.size(), {}, std::move(done)});
+  owed_since_ = std::min(owed_since_, now);
 }
 
 void Connection::connect_soon() {
@@ -168,7 +169,6 @@ void Connection::on_socket(int events) {
   const Error stream_error = stream_->transfer(events, bytes);
   if (!stream_->has_connected()) return connect(stream_error);
   watch_->set_events(stream_->events());
-  if (!bytes.empty()) owed_since_ = real_now();
 
   std::vector<Reply> replies;
   const Error reader_error = reader_->read(bytes, replies);
@@ -176,7 +176,6 @@ void Connection::on_socket(int events) {
     on_reply(std::move(reply));
     if (!stream_) return;
   }
-  if (pending_.empty()) owed_since_ = kNever;
   if (reader_error || stream_error) {
     fail(reader_error ? reader_error : stream_error);
   }
@@ -196,6 +195,7 @@ void Connection::on_reply(Reply reply) {
   if (first.replies.size() < first.command_count) return;
   Pending answered = std::move(first);
   pending_.pop_front();
+  owed_since_ = pending_.empty() ? kNever : pending_.front().sent;
   answered.done(std::move(answered.replies));
 }
 

@@ -99,6 +99,7 @@ class Connection {
 
  private:
   struct Pending {
+    Tick sent;  // In real time.
     size_t command_count;
     std::vector<Reply> replies;
     Done done;
@@ -136,8 +137,9 @@ class Connection {
   bool is_wanted_soon_ = false;
   Error error_;
 
-  // These times are real. The next answer has been awaited since owed_since_,
-  // which is kNever when none is.
+  // These times are real. The oldest unanswered request was sent at
+  // owed_since_, which is kNever without one. Other bytes do not move it, so a
+  // server that falls behind counts as a silent one.
   Tick owed_since_ = kNever;
   Tick attempted_at_ = 0;
   Tick retry_at_ = kNoTime;  // kNoTime unless backing off.

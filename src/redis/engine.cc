@@ -61,7 +61,13 @@ void Engine::stop() {
 std::shared_ptr<Mailbox> Engine::ask(Step step, Mailbox::Receiver receiver) {
   auto mailbox =
       std::make_shared<Mailbox>(real_now() + settings_.stall_limit());
+  const bool waits_for_itself = !receiver && io_.loop->is_current_thread();
   if (receiver) mailbox->forward(callbacks_, std::move(receiver));
+  if (waits_for_itself) {
+    mailbox->deliver(Answer::stalled(
+        "a value's destructor on the Redis client's I/O thread cannot wait for "
+        "Redis"));
+  }
   if (!io_.loop->post([take = std::move(step), mailbox] { take(mailbox); })) {
     mailbox->deliver(Answer::failed(client_destroyed()));
   }

@@ -112,16 +112,18 @@ void Lease::wait(const std::string& their_lease, int64_t milliseconds_left) {
   if (std::exchange(awaited_lease_, their_lease) != their_lease) {
     if (holders_awaited_ == 0) keyspace_->add(Keyspace::kLeaseWaits);
     if (++holders_awaited_ > kMostHolders) {
-      return fail({absl::StatusCode::kAborted, "other replicas store nothing"});
+      return give_up(absl::StatusCode::kAborted,
+                     "other replicas' loads keep storing nothing");
     }
+  } else if (milliseconds_left == -1 &&
+             !std::exchange(has_tried_takeover_, true)) {
+    // No holder writes a lease that never expires, and none has renewed it.
+    return send_claim(&awaited_lease_);
   }
   const Tick now = real_now();
   if (now >= give_up_at_) {
-    const Error error{absl::StatusCode::kDeadlineExceeded,
-                      "cache " + keyspace_->rules().name +
-                          ": gave up waiting for another replica's load"};
-    engine_.monitor().report(error);
-    return fail(error);
+    return give_up(absl::StatusCode::kDeadlineExceeded,
+                   "gave up waiting for another replica's load");
   }
   enter(State::kWaiting);
   retries_ = 0;
@@ -132,6 +134,12 @@ void Lease::wait(const std::string& their_lease, int64_t milliseconds_left) {
       std::min(now + (milliseconds + 1) * kMillisecond, give_up_at_);
   mailbox_->set_deadline(when + engine_.settings().stall_limit());
   timer_.set(when, [this] { send_claim(nullptr); });
+}
+
+void Lease::give_up(absl::StatusCode code, const char* why) {
+  const Error error{code, "cache " + keyspace_->rules().name + ": " + why};
+  engine_.monitor().report(error);
+  fail(error);
 }
 
 // Through the loop, since the connection may be in the middle of closing.

@@ -8,6 +8,7 @@
 #include <string_view>
 #include <vector>
 
+#include "absl/status/status.h"
 #include "shardcache/internal/redis/keyspace.h"
 #include "src/redis/event_loop.h"
 #include "src/redis/format.h"
@@ -66,6 +67,7 @@ class Lease : public std::enable_shared_from_this<Lease> {
   void send_claim(const std::string* bad_header);
   void on_claim(Response& response);
   void wait(const std::string& their_lease, int64_t milliseconds_left);
+  void give_up(absl::StatusCode code, const char* why);
   void hold();
   void on_renewal(Response& response);
   void on_fill(Response& response);
@@ -98,6 +100,7 @@ class Lease : public std::enable_shared_from_this<Lease> {
   int retries_ = 0;
   std::string awaited_lease_;
   int holders_awaited_ = 0;
+  bool has_tried_takeover_ = false;
   EventLoop::Timer timer_;
 };
 

@@ -5,27 +5,16 @@
 #include <mutex>
 #include <utility>
 
-#include "absl/status/status.h"
 #include "shardcache/internal/base/cancellation.h"
 
 namespace shardcache::redis::internal {
-namespace {
-
-Answer stalled() {
-  Answer answer = Answer::failed({absl::StatusCode::kDeadlineExceeded,
-                                  "the Redis client's I/O thread is stalled"});
-  answer.kind = Answer::Kind::kStalled;
-  return answer;
-}
-
-}  // namespace
 
 Answer Mailbox::wait() {
   const core::DeferCancellation defer;
   std::unique_lock lock(mutex_);
   while (!is_delivered_) {
     const Tick left = deadline_ - real_now();
-    if (left <= 0) return stalled();
+    if (left <= 0) return Answer::stalled();
     delivered_.wait_for(lock, std::chrono::nanoseconds(left));
   }
   return std::move(answer_);
@@ -45,7 +34,7 @@ void Mailbox::watch_deadline() {
   if (is_delivered_) return;
   if (deadline_ <= real_now()) {
     lock.unlock();
-    return deliver(stalled());
+    return deliver(Answer::stalled());
   }
   callbacks_->run_at(deadline_, [weak = weak_from_this()] {
     if (const auto self = weak.lock()) self->watch_deadline();

@@ -9,6 +9,7 @@
 #include <string>
 #include <utility>
 
+#include "absl/status/status.h"
 #include "shardcache/internal/redis/freshness.h"
 #include "src/redis/error.h"
 #include "src/redis/event_loop.h"
@@ -36,6 +37,12 @@ struct Answer {
   static Answer failed(Error error) {
     Answer answer;
     answer.error = std::move(error);
+    return answer;
+  }
+  static Answer stalled(
+      const char* why = "the Redis client's I/O thread is stalled") {
+    Answer answer = failed({absl::StatusCode::kDeadlineExceeded, why});
+    answer.kind = Kind::kStalled;
     return answer;
   }
 };

@@ -430,6 +430,7 @@ TEST_F(AsyncTest, ACallbackThatBlocksDoesNotRunTheNextInsideIt) {
   }
   promises[1].set(10);
   EXPECT_EQ(calls, 3);
+  promises[0].set(20);
 }
 
 TEST_F(AsyncTest, AtAnyDepthItMayBlockOnALoadThatItsOwnCallsEnd) {

@@ -294,6 +294,16 @@ TEST_P(KeepPinned, ARefusedPutEvictsNothing) {
   EXPECT_EQ(*pinned, 7);
 }
 
+TEST_P(KeepPinned, APinOfAnyWeightIsCounted) {
+  options.weigher = [](int, int) { return SIZE_MAX / 2 + 2; };
+  options.capacity = SIZE_MAX;
+  Ints cache(options);
+  const auto pinned = cache.emplace(1, 1);
+  EXPECT_FALSE(cache.put(2, 2));
+  cache.trim_to(0);
+  EXPECT_EQ(cache.keys(), Keys{1});
+}
+
 TEST_P(KeepPinned, ExpiryEraseAndTheCapacityStillRemove) {
   std::vector<Ints::Handle> held;  // These outlive the cache.
   Ints cache(options);

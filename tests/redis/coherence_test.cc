@@ -315,7 +315,7 @@ TEST_P(Leases, AHungLoaderLosesItsLease) {
 TEST_P(Leases, TheWaitForALeaseThatNeverEndsIsBounded) {
   SlowGet holder(a, "k", "unused");
   holder.await_loader();
-  server.call({"PERSIST", "t:k"});
+  server.call({"EXPIRE", "t:k", "3600"});
   Replica waiter(server.url(), [](auto&, auto& cache) {
     cache.lease = cache.max_load_time = milliseconds(50);
   });
@@ -325,10 +325,22 @@ TEST_P(Leases, TheWaitForALeaseThatNeverEndsIsBounded) {
             absl::StatusCode::kDeadlineExceeded);
 }
 
+TEST_P(Leases, ALeaseThatHasLostItsExpiryIsTakenOver) {
+  SlowGet holder(a, "k", "unused");
+  holder.await_loader();
+  server.call({"PERSIST", "t:k"});
+  Replica waiter(server.url(),
+                 [](auto&, auto& cache) { cache.lease = milliseconds(300); });
+  EXPECT_EQ(waiter.get("k", "own"), "own");
+  EXPECT_EQ(waiter.stats().unleased_loads, 0U);
+  EXPECT_EQ(b.get("k", "unused"), "own");
+}
+
 TEST_P(Leases, AWaiterDoesNotQueueBehindHoldersThatStoreNothing) {
   const auto give_lease_to = [&](char holder) {
     server.call({"SET", "t:k",
-                 "\1scL" + std::string(16, holder) + std::string(4, '\0')});
+                 "\1scL" + std::string(16, holder) + std::string(4, '\0'), "EX",
+                 "3600"});
   };
   give_lease_to('a');
   Thread waiter([&] { EXPECT_EQ(b.get("k", "own"), "own"); });
@@ -341,6 +353,7 @@ TEST_P(Leases, AWaiterDoesNotQueueBehindHoldersThatStoreNothing) {
   }
   waiter.join();
   EXPECT_EQ(b.requests(), 4U);
+  EXPECT_EQ(b.await_error("storing nothing"), absl::StatusCode::kAborted);
   EXPECT_EQ(b.stats().unleased_loads, 1U);
 }
 

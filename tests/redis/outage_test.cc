@@ -51,6 +51,17 @@ using std::chrono::milliseconds;
 using std::chrono::seconds;
 using ::testing::HasSubstr;
 
+// A value whose destructor runs a function. The I/O thread destroys one that is
+// invalidated.
+using Token = std::shared_ptr<void>;
+
+redis::SharedCache<Token> token_cache(Replica& replica) {
+  redis::SharedCache<Token>::Options options{"tokens", 10, hours(1)};
+  options.codec = {[](const Token&) { return ""; },
+                   [](std::string_view) { return Token(); }};
+  return {*replica.connected().client, options};
+}
+
 using Outage = ServerTest;
 SHARDCACHE_ON_EACH_SERVER(Outage);
 
@@ -136,6 +147,17 @@ TEST_P(Outage, HitsStopWhenThePeerVanishesAndANewConnectionIsMade) {
   EXPECT_EQ(a.stats().hits, 1U);
   EXPECT_EQ(a.await_error("no answer for 2000 ms"), StatusCode::kUnavailable);
   EXPECT_TRUE(eventually([&] { return a.client->stats().connections == 2; }));
+}
+
+TEST_P(Outage, AServerThatTalksButFallsBehindCountsAsSilent) {
+  Proxy proxy(server.port());
+  Replica a(proxy.url(), short_timeout);
+  a.connected();
+  proxy.hold(Proxy::kToServer);
+  EXPECT_TRUE(eventually([&] {
+    server.call({"FLUSHALL"});  // Each one is announced.
+    return a.client->stats().connections == 2;
+  }));
 }
 
 TEST_P(Outage, AHeartbeatCountsFromWhenItWasSent) {
@@ -241,12 +263,7 @@ TEST_P(Outage, HitsStopAndGetsReturnWhileTheIoThreadIsStalled) {
     client.timeout = milliseconds(300);
     client.clock = nullptr;
   });
-  // The I/O thread destroys an invalidated value.
-  using Token = std::shared_ptr<void>;
-  redis::SharedCache<Token>::Options options{"tokens", 10, hours(1)};
-  options.codec = {[](const Token&) { return ""; },
-                   [](std::string_view) { return Token(); }};
-  redis::SharedCache<Token> tokens(*a.connected().client, options);
+  redis::SharedCache<Token> tokens = token_cache(a);
   tokens.get_or_load("k", [&](const std::string&) {
     return Token(nullptr, [&](void*) {
       if (stalls) stall.hold();
@@ -265,6 +282,26 @@ TEST_P(Outage, HitsStopAndGetsReturnWhileTheIoThreadIsStalled) {
   stall.release();
   a.catch_up();
   EXPECT_EQ(a.get("k", "newer"), "newer");
+}
+
+// The timeout is too long for the test to pass if the I/O thread waited.
+TEST_P(Outage, ADestructorOnTheIoThreadMayCallTheCacheAndDoesNotWait) {
+  Replica a(server.url());
+  a.get("other", "old");
+  redis::SharedCache<Token> tokens = token_cache(a);
+  std::atomic<bool> is_armed{false};
+  tokens.get_or_load("k", [&](const std::string&) {
+    return Token(nullptr, [&](void*) {
+      if (!is_armed) return;
+      EXPECT_FALSE(a.cache->invalidate("other").ok());
+      EXPECT_EQ(a.get("missing", "own"), "own");
+    });
+  });
+  is_armed = true;
+  server.call({"DEL", "tokens:k"});
+  a.await_error("destructor");
+  a.catch_up();
+  EXPECT_EQ(server.call({"EXISTS", "t:other"}), "0");
 }
 
 TEST_P(Outage, ACacheOutlivesItsClient) {

@@ -7,6 +7,7 @@
 #include <cstdint>
 #include <memory>
 
+#include "absl/numeric/int128.h"
 #include "shardcache/internal/sync/primitives.h"
 
 namespace shardcache::internal {
@@ -14,16 +15,32 @@ namespace shardcache::internal {
 // One part of a PinnedWeight. Handles can outlive their cache, so each pinned
 // entry shares ownership of its stripe.
 struct alignas(kCacheLine) PinStripe {
-  void add(size_t more) noexcept { weight.fetch_add(more, kRelaxed); }
-  void subtract(size_t less) noexcept { weight.fetch_sub(less, kRelaxed); }
+  void add(size_t more) noexcept { change(more, 1); }
+  void subtract(size_t less) noexcept { change(less, -1); }
+  // An entry's removal can overtake its first pin, so this may be negative for
+  // a moment.
+  absl::int128 weight() const noexcept {
+    return absl::int128(high.load(kRelaxed)) * kHighUnit + low.load(kRelaxed);
+  }
 
   void add_user() noexcept { users.fetch_add(1, kRelaxed); }
   void drop_user() noexcept {
     if (users.fetch_sub(1, kAcqRel) == 1) delete this;
   }
 
-  // Relaxed: it only steers eviction, which checks each entry under its lock.
-  Atomic<size_t> weight{0};
+  static constexpr int64_t kHighUnit = int64_t{1} << 32;
+  void change(uint64_t amount, int64_t sign) noexcept {
+    low.fetch_add(sign * static_cast<int64_t>(amount % kHighUnit), kRelaxed);
+    if (const auto units = static_cast<int64_t>(amount / kHighUnit)) {
+      high.fetch_add(sign * units, kRelaxed);
+    }
+  }
+
+  // The sums of the weights' two halves, since one word could not tell a huge
+  // sum from a negative one. Relaxed: they only steer eviction, which checks
+  // each entry under its lock.
+  Atomic<int64_t> low{0};
+  Atomic<int64_t> high{0};
   // Each drop releases to the last one, which deletes.
   Atomic<size_t> users{1};
 };
@@ -44,13 +61,11 @@ class PinnedWeight {
   // Saturates. It may lag behind pins that other threads are taking or
   // dropping.
   size_t total() const noexcept {
-    size_t sum = 0;
+    absl::int128 sum = 0;
     for (const auto& stripe : stripes_) {
-      const size_t weight = stripe->weight.load(kRelaxed);
-      // An entry's removal can overtake its first pin, and wrap the count.
-      if (weight <= SIZE_MAX / 2) sum += std::min(weight, SIZE_MAX - sum);
+      sum += std::max<absl::int128>(stripe->weight(), 0);
     }
-    return sum;
+    return static_cast<size_t>(std::min<absl::int128>(sum, SIZE_MAX));
   }
 
  private:
