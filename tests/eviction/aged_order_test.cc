@@ -39,8 +39,10 @@ class AgedOrderTest : public testing::Test {
           kOldestAge,
           Stamps(OrderKind::kAged).age(nodes.entry(id).mark(), now));
     };
-    std::stable_sort(listed.begin(), listed.end(),
-                     [&](NodeId a, NodeId b) { return age(a) < age(b); });
+    std::multimap<Generation, NodeId> by_age;  // Equal ages keep their order.
+    for (const NodeId id : listed) by_age.emplace(age(id), id);
+    listed.clear();
+    for (const auto& aged : by_age) listed.push_back(aged.second);
     return listed;
   }
 

@@ -169,8 +169,9 @@ TEST_P(Cost, OfAPutAfterManySlidingDeadlinesHavePassedIsBounded) {
       return count_locks([&] { EXPECT_EQ(cache.remove_expired(), 0U); });
     };
     const size_t all_work = work_left(false);
-    EXPECT_GT(all_work, 64U);
-    EXPECT_LE(all_work - work_left(true), 32U) << shards << " shards";
+    // remove_expired() scans 64 spans under each lock, and a put 4,096 in all.
+    EXPECT_GT(all_work, 128U);
+    EXPECT_LE(all_work - work_left(true), 64U) << shards << " shards";
   }
 }
 

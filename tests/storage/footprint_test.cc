@@ -240,7 +240,8 @@ TEST(Handles, ThatOutliveTheirCacheKeepOneChunkOfIt) {
   fill(*cache, 0, 4000);
   NumberCache::Handle handle = cache->pin(3000);
   cache.reset();
-  EXPECT_LE(growth.bytes(), 17 * kKiB);
+  // A chunk has 16 KiB, which ThreadSanitizer's allocator rounds up to 21.
+  EXPECT_LE(growth.bytes(), 21 * kKiB);
   EXPECT_EQ(*handle, 3000U);
   handle.reset();
   EXPECT_EQ(growth.bytes(), 0U);
