@@ -204,6 +204,19 @@ class SharedCache {
  public:
   using Handle = shardcache::Handle<V>;
 
+  // A codec for one cache.
+  struct CodecFunctions {
+    // Default member initialisers in place of this crash g++ 12.
+    CodecFunctions() : encode(Codec<V>::encode), decode(Codec<V>::decode) {}
+    CodecFunctions(
+        std::function<std::string(const V&)> to_bytes,
+        std::function<absl::StatusOr<V>(std::string_view)> from_bytes)
+        : encode(std::move(to_bytes)), decode(std::move(from_bytes)) {}
+
+    std::function<std::string(const V&)> encode;
+    std::function<absl::StatusOr<V>(std::string_view)> decode;
+  };
+
   // The first three are required. The constructor throws std::invalid_argument,
   // naming the field, for one that is out of range.
   struct Options {
@@ -228,11 +241,7 @@ class SharedCache {
     Policy policy = Policy::kLru;
     size_t shards = 0;
 
-    struct {
-      std::function<std::string(const V&)> encode = Codec<V>::encode;
-      std::function<absl::StatusOr<V>(std::string_view)> decode =
-          Codec<V>::decode;
-    } codec = {};
+    CodecFunctions codec = {};
   };
 
   SharedCache(Client& client, Options options) {

@@ -72,7 +72,7 @@ bool Evictor::fits_beside_pins(size_t weight,
   const bool frees_pin = replaced != nullptr && replaced->is_pinned();
   // The pinned weight may still include a handle that another thread is
   // dropping. That must not refuse a value which needs no eviction at all.
-  return Amount(pins_->total()) + weight <= limit + (frees_pin ? freed : 0) ||
+  return pins_->total() + weight <= limit + (frees_pin ? freed : 0) ||
          Amount(budget_.total()) + weight <= limit + freed;
 }
 
@@ -297,8 +297,9 @@ bool Evictor::may_scan(const WriteContext& context) const noexcept {
 // Follows a visit that found no victim.
 void Evictor::check_unpinned_left(EvictionPass& pass) noexcept {
   if (pins_ == nullptr || pass.takes_pinned) return;
-  const size_t total = budget_.total();
-  const size_t unpinned = total - std::min(total, pins_->total());
+  // Unlike Budget::total(), this does not stop at SIZE_MAX.
+  const Amount total = budget_.excess(0);
+  const Amount unpinned = total - std::min(total, pins_->total());
   if (unpinned <= pass.keep_weight) pass.keep = nullptr;
   pass.has_only_pinned_left = unpinned == 0;
 }

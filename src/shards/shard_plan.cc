@@ -67,7 +67,7 @@ size_t default_shard_count(size_t capacity, size_t processors) {
   const double fewest = entries > kMaxPlausibleEntries
                             ? wanted
                             : std::max(wanted, entries / kMaxEntriesPerShard);
-  while (count >= 2 * std::min(fewest, double{kMaxShards / 2})) count /= 2;
+  while (count >= 2 * std::min(fewest, kMaxShards / 2.0)) count /= 2;
   return std::max<size_t>(1, static_cast<size_t>(std::lround(count)));
 }
 

@@ -304,6 +304,15 @@ TEST_P(KeepPinned, APinOfAnyWeightIsCounted) {
   EXPECT_EQ(cache.keys(), Keys{1});
 }
 
+TEST_P(KeepPinned, APutThatTakesTheTotalPastSizeMaxEvictsOthers) {
+  options.weigher = [](int key, int) { return key < 0 ? SIZE_MAX : 1; };
+  options.capacity = SIZE_MAX;
+  Ints cache(options);
+  for (int key = 0; key < 40; ++key) cache.put(key, key);
+  EXPECT_TRUE(cache.put(-1, 0));
+  EXPECT_EQ(cache.keys(), Keys{-1});
+}
+
 TEST_P(KeepPinned, ExpiryEraseAndTheCapacityStillRemove) {
   std::vector<Ints::Handle> held;  // These outlive the cache.
   Ints cache(options);

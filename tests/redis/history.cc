@@ -41,9 +41,10 @@ struct Row {
   size_t version;
 };
 
-class Replica {
+class ReplicaProcess {
  public:
-  Replica(History& history, size_t number, const std::string& url, Bug bug)
+  ReplicaProcess(History& history, size_t number, const std::string& url,
+                 Bug bug)
       : history_(history),
         record_(history.replicas[number]),
         number_(number),
@@ -52,9 +53,10 @@ class Replica {
         cache_(client_, cache_options()) {}
 
   void run() {
-    std::thread blocking([this] { repeat(0, &Replica::read); });
-    std::thread asynchronous([this] { repeat(1, &Replica::read_async); });
-    repeat(2, &Replica::write);
+    std::thread blocking([this] { repeat(0, &ReplicaProcess::read); });
+    std::thread asynchronous(
+        [this] { repeat(1, &ReplicaProcess::read_async); });
+    repeat(2, &ReplicaProcess::write);
     blocking.join();
     asynchronous.join();
   }
@@ -85,7 +87,7 @@ class Replica {
     return options;
   }
 
-  void repeat(size_t thread, void (Replica::*round)(std::mt19937&)) {
+  void repeat(size_t thread, void (ReplicaProcess::*round)(std::mt19937&)) {
     is_worker = true;
     std::mt19937 random(
         static_cast<uint32_t>(seed_ * 100 + number_ * 10 + thread));
@@ -239,7 +241,7 @@ std::vector<std::string> History::violations() const {
 void run_replica(History& history, size_t number, const std::string& url,
                  Bug bug) {
   own_record = &history.replicas[number];
-  Replica(history, number, url, bug).run();
+  ReplicaProcess(history, number, url, bug).run();
 }
 
 }  // namespace shardcache::test

@@ -150,8 +150,9 @@ class LocalCache {
   Fetch::Decode decoder_into(std::optional<V>& value) const {
     return [this, &value](std::string_view payload) {
       absl::StatusOr<V> decoded = decode_(payload);
-      if (decoded.ok()) value.emplace(*std::move(decoded));
-      return decoded.ok() ? absl::OkStatus() : decoded.status();
+      if (!decoded.ok()) return decoded.status();
+      value.emplace(*std::move(decoded));
+      return absl::OkStatus();
     };
   }
 

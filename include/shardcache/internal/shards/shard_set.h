@@ -118,8 +118,8 @@ void ShardSet<Mutex>::set_capacity(size_t capacity, WriteContext& context) {
     // The capacity comes before the pins.
     EvictionPass pinned;
     pinned.takes_pinned = true;
-    const size_t total = evictor_.pins()->total();
-    context.weight_to_evict = total - std::min(total, capacity);
+    const Amount total = evictor_.pins()->total();
+    context.weight_to_evict = total - std::min<Amount>(total, capacity);
     evict(pinned, context);
   }
   evictor_.budget().confirm_limit();

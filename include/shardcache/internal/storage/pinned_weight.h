@@ -58,14 +58,14 @@ class PinnedWeight {
     return stripes_[hash % kStripes].get();
   }
 
-  // Saturates. It may lag behind pins that other threads are taking or
+  // It may lag behind pins that other threads are taking or
   // dropping.
-  size_t total() const noexcept {
+  absl::uint128 total() const noexcept {
     absl::int128 sum = 0;
     for (const auto& stripe : stripes_) {
       sum += std::max<absl::int128>(stripe->weight(), 0);
     }
-    return static_cast<size_t>(std::min<absl::int128>(sum, SIZE_MAX));
+    return static_cast<absl::uint128>(sum);
   }
 
  private:

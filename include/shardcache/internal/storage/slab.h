@@ -119,7 +119,7 @@ class Slab {
   Page& take_page(uint32_t number, Chunk* chunk, char* base) noexcept;
   NodeId borrow(Chunk& chunk, Node& node);
   void add_chunk(Pool& pool);
-  void remove_chunk(uint32_t page) noexcept;
+  void remove_chunk(uint32_t number) noexcept;
   void end_compaction() noexcept;
 
   // The place that was freed last. An insert that evicts takes it and leaves
