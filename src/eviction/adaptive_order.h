@@ -27,6 +27,9 @@ namespace shardcache::internal {
 // their victims would have if all entries stood in a single queue.
 class AdaptiveOrder final : public EvictionOrder {
  public:
+  void prefetch_for_add(uint32_t hash) const noexcept override {
+    ghosts_.prefetch(hash);
+  }
   void add(PageTable pages, NodeId id, Generation now) noexcept override;
   void adopt(PageTable pages, NodeId id, Generation now) noexcept override;
   void replace(PageTable pages, NodeId old, NodeId fresh,

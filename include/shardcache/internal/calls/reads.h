@@ -89,6 +89,7 @@ SHARDCACHE_INTERNAL_INLINE inline bool read_at(S& store, uint64_t hash,
       if (miss_is_final) expired(*entry, now);
     } else {
       miss_is_final = route.is_current(lock.segment());
+      if (kIsUse) lock.segment().note_miss(node_hash(hash));
     }
   }
   if (ABSL_PREDICT_FALSE(!miss_is_final)) {

@@ -35,6 +35,8 @@ class EvictionOrder {
   static std::unique_ptr<EvictionOrder> make(OrderKind kind);
   virtual ~EvictionOrder() = default;
 
+  // Starts fetching what add() will read for this hash. It may run beside hits.
+  virtual void prefetch_for_add(uint32_t /*hash*/) const noexcept {}
   virtual void add(PageTable pages, NodeId id, Generation now) noexcept = 0;
   // Adds a node from another shard, and keeps its mark. Nodes come oldest
   // first.

@@ -66,6 +66,12 @@ class Segment {
       entry.update_mark(Stamps(kind_).after_use(entry.mark(), used));
     }
   }
+  // An insert of this hash is likely to follow.
+  SHARDCACHE_INTERNAL_INLINE void note_miss(uint32_t hash) const noexcept {
+    if (kind_ == OrderKind::kAdaptive && order_ != nullptr) {
+      order_->prefetch_for_add(hash);
+    }
+  }
   // Keeps the next few unused entries' ages from wrapping round to young ones.
   void cap_ages(Generation now) const noexcept;
 
