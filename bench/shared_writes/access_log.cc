@@ -62,6 +62,7 @@ void log_accesses_to(AccessLog* log) { current = log; }
   UPDATE_HOOK(bits, T, fetch_sub, __atomic_fetch_sub) \
   UPDATE_HOOK(bits, T, fetch_and, __atomic_fetch_and) \
   UPDATE_HOOK(bits, T, fetch_or, __atomic_fetch_or) \
+  UPDATE_HOOK(bits, T, fetch_xor, __atomic_fetch_xor) \
   SWAP_HOOK(bits, T, compare_exchange_weak) \
   SWAP_HOOK(bits, T, compare_exchange_strong)
 

@@ -46,6 +46,7 @@ Sections:
                 number ttl text
   zipf-0.7      the headline's rows at a flatter skew
   zipf-1.2      and at a steeper one (needs 3 GB)
+  on-demand     the rows that never miss, in a cache that was filled on demand
   rare-writes   on 2 and 64 threads; its rows are 0% 0.1% 1% 5%
   peers         read, mixed and aside on five more caches
   peers-memory  their heap bytes, and allocations by a hit

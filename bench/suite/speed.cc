@@ -150,6 +150,7 @@ WarmCache::WarmCache(const Entrant& entrant, const Workload& workload)
     });
     return;
   }
+  if (workload.fills_on_demand) cache_->run({Calls::kCacheAside}, stream_->ids);
   // In order of rank the popular entries would be neighbours in memory. A prime
   // stride visits every rank once and scatters them.
   constexpr uint64_t kPrime = 2'654'435'761;

@@ -71,6 +71,14 @@ Workloads headline_rows(double skew) {
   return rows;
 }
 
+Workloads rows_filled_on_demand() {
+  Workloads rows;
+  for (const Workload& row : headline_rows(0.99)) {
+    if (row.mix.calls != Calls::kCacheAside) rows.push_back(row);
+  }
+  return with(&Workload::fills_on_demand, true, rows);
+}
+
 Workloads memory_rows() {
   const auto row = [](const char* name, Types types, Expiry expiry) {
     Workload workload = of_capacity(1'000'000);
@@ -160,6 +168,11 @@ std::vector<Section> all_sections(const Threads& threads) {
                  headline_rows(0.7), few_and_many),
       comparison("zipf-1.2", "The headline's rows at Zipf 1.2.",
                  headline_rows(1.2), few_and_many),
+      comparison("on-demand",
+                 "The headline's read and mixed rows, with entries stored in "
+                 "the order in which\nthey are first asked for. The headline "
+                 "scatters the popular ones in memory.",
+                 rows_filled_on_demand(), few_and_many),
       comparison(
           "rare-writes",
           "The headline's read, with this share of the calls made puts.",

@@ -44,6 +44,9 @@ struct Workload {
   Expiry expiry = Expiry::kNone;
   // If set, a weigher gives this for each of the Numbers.
   size_t weight = 0;
+  // For calls that never miss: entries are stored in the order in which they
+  // are first asked for, so the popular ones lie close together in memory.
+  bool fills_on_demand = false;
 };
 
 // For making a cache of Numbers that is then driven by hand.

@@ -1,19 +1,10 @@
 #!/usr/bin/env bash
 # Runs the three programs as a user would. It checks no speed.
 set -euo pipefail
+# shellcheck source=bench/tests/expect.sh
+source bench/tests/expect.sh
 bin=$PWD/bench
 cd "$TEST_TMPDIR"
-
-# expect STATUS PATTERN COMMAND...: the command exits so, and prints a match.
-expect() {
-  local wanted=$1 pattern=$2 status=0 output
-  shift 2
-  output=$("$@" 2>&1) || status=$?
-  if ((status != wanted)) || ! grep -Eq -- "$pattern" <<<"$output"; then
-    printf '%s\nexited %s, not %s with /%s/:\n%s\n' "$*" "$status" "$wanted" "$pattern" "$output"
-    exit 1
-  fi
-}
 
 # A loop of three keys: with room for two LRU never hits, and the bound does.
 printf '%s\n' a b c a b c a b c >loop.txt

@@ -96,11 +96,11 @@ void require_ok(const absl::Status& status) {
 // began a read that returned each version.
 template <class AnyCache>
 void serve(AnyCache& cache, const Arguments& arguments) {
-  Database database(arguments.text("database"));
+  Database database(arguments.text("--database"));
   const std::vector<uint64_t> ids = zipf_ranks(kRows, 0.99, kStreamLength);
-  const size_t offset = arguments.number("serve", 0, 0, 32) * 7919;
-  const auto end = Clock::now() +
-                   std::chrono::seconds(arguments.number("seconds", 1, 1, 60));
+  const size_t offset = arguments.number("--serve", 0, 0, 32) * 7919;
+  const auto end = Clock::now() + std::chrono::seconds(
+                                      arguments.number("--seconds", 1, 1, 60));
   size_t reads = 0;
   size_t queries = 0;
   std::map<Version, int64_t> last_read;
@@ -125,8 +125,8 @@ void serve(AnyCache& cache, const Arguments& arguments) {
 }
 
 void run_replica(const Arguments& arguments) {
-  if (arguments.has("url")) {
-    redis::Client client({arguments.text("url")});
+  if (arguments.has("--url")) {
+    redis::Client client({arguments.text("--url")});
     redis::SharedCache<std::string> products(client,
                                              {"products", kRows, kSharedTtl});
     serve(products, arguments);
@@ -215,12 +215,12 @@ std::vector<std::string> run_fleet(size_t count, size_t seconds,
 void run(const std::vector<std::string>& words) {
   // The last three are for the processes that this program starts.
   const Arguments arguments(
-      words, {"replicas", "seconds", "serve", "database", "url"});
+      words, {"--replicas", "--seconds", "--serve", "--database", "--url"});
   if (!arguments.operands().empty())
     throw std::runtime_error("unexpected argument: " + arguments.operands()[0]);
-  if (arguments.has("serve")) return run_replica(arguments);
-  const size_t replicas = arguments.number("replicas", 4, 1, 32);
-  const size_t seconds = arguments.number("seconds", 3, 1, 60);
+  if (arguments.has("--serve")) return run_replica(arguments);
+  const size_t replicas = arguments.number("--replicas", 4, 1, 32);
+  const size_t seconds = arguments.number("--seconds", 3, 1, 60);
   const test::Server server(test::Flavor::kRedis);
   std::cout << absl::StrFormat(
                    "%d replicas read %s SQLite rows for %d s, while a writer "

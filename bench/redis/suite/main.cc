@@ -42,9 +42,9 @@ constexpr Part kParts[] = {{"hits", measure_hits},
                            {"loads", measure_loads}};
 
 void run(const std::vector<std::string>& words) {
-  const Arguments arguments(words, {}, {"valkey", "quick", "check"});
+  const Arguments arguments(words, {}, {"--valkey", "--quick", "--check"});
   const test::Flavor flavor =
-      arguments.has("valkey") ? test::Flavor::kValkey : test::Flavor::kRedis;
+      arguments.has("--valkey") ? test::Flavor::kValkey : test::Flavor::kRedis;
   if (flavor > test::available_flavors().back()) {
     throw std::runtime_error(
         "--valkey needs micromamba, or a prefix in SHARDCACHE_VALKEY");
@@ -63,14 +63,14 @@ void run(const std::vector<std::string>& words) {
   bool has_missed = false;
   for (const Part& part : parts) {
     const Measurement result =
-        part.measure(flavor, arguments.has("quick") ? 5 : 100);
+        part.measure(flavor, arguments.has("--quick") ? 5 : 100);
     std::cout << to_markdown(result.table);
     for (const std::string& miss : result.missed_targets)
       std::cout << "Target missed: " << miss << '\n';
     std::cout << '\n' << std::flush;
     has_missed |= !result.missed_targets.empty();
   }
-  if (has_missed && arguments.has("check"))
+  if (has_missed && arguments.has("--check"))
     throw std::runtime_error("a target was missed");
 }
 
