@@ -249,12 +249,11 @@ Section heavy_entries_section(const Entrants& entrants) {
   heavy.weight = 100'000;
   return section_of(
       "hosts-heavy",
-      "1,000 entries that weigh 100 KB each, under a capacity in bytes. The "
-      "values\n"
-      "only claim that weight, so the figures are the cache's own: nanoseconds "
-      "for a\n"
-      "put that evicts, on one thread, and heap bytes per entry after ten "
-      "turnovers.",
+      "1,000 entries that weigh 100 KB each, under a capacity in bytes.\n"
+      "The values only claim that weight, so the figures are the cache's own:\n"
+      "nanoseconds for a put that evicts, on one thread, and heap bytes per\n"
+      "entry after ten turnovers. The default is four shards on any host. The\n"
+      "other rows force as many as a host would give to a count of entries.",
       entrants,
       {{"shards", kEvicts, whole, false,
         [heavy](const Entrant& entrant, Seconds) {
