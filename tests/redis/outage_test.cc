@@ -234,7 +234,8 @@ TEST_P(Outage, ADemotedPrimaryIsLeftForTheNewOne) {
   server.call({"REPLICAOF", "127.0.0.1", std::to_string(silent.port())});
   EXPECT_EQ(a.await_error("is a replica"), StatusCode::kUnavailable);
   address.set_target(next.port());
-  a.catch_up();
+  // An attempt that began before the switch still reaches the old primary.
+  await("the new primary", [&] { return a.cache->invalidate("other").ok(); });
   EXPECT_EQ(a.get("k", "new"), "new");
   EXPECT_EQ(next.call({"EXISTS", "t:k"}), "1");
 }
