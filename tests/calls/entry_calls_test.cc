@@ -103,16 +103,18 @@ TEST_F(EntryCalls, SetTtlWorksOnEntriesThatHadNoLifetime) {
   options.capacity = 1 << 20;
   Ints cache(options);
   const size_t first_shards = cache.shard_count();
+  // Enough to crowd one of those shards, however evenly the keys are hashed.
+  constexpr int kKeys = 5000;
   std::vector<Ints::Handle> held;
-  for (int key = 0; key < 4000; ++key) {
+  for (int key = 0; key < kKeys; ++key) {
     cache.put(key, 1 + key % 2);
     if (key % 100 == 0) held.push_back(cache.pin(key));
     if (key % 10 == 0) cache.set_ttl(key, seconds(1 + key));
   }
   EXPECT_GT(cache.shard_count(), first_shards);
-  EXPECT_EQ(cache.erase_keys_if([](int key) { return key % 10 != 0; }), 3600U);
+  EXPECT_EQ(cache.erase_keys_if([](int key) { return key % 10 != 0; }), 4500U);
   EXPECT_TRUE(is_whole(cache));
-  for (int key = 0; key < 4000; key += 10) {
+  for (int key = 0; key < kKeys; key += 10) {
     ASSERT_EQ(cache.info(key).value().expires_in, seconds(1 + key));
   }
   EXPECT_EQ(cache.pin(100), held[1]);
