@@ -1,6 +1,7 @@
 // Memory follows what is stored, and neither a hit nor, as a rule, a put
 // allocates.
 
+#include <algorithm>
 #include <chrono>
 #include <cstddef>
 #include <cstdint>
@@ -109,9 +110,15 @@ TEST_P(Footprint, DoesNotDependOnTheCapacity) {
 TEST_P(Footprint, StaysFlatUnderChurn) {
   const HeapGrowth growth;
   NumberCache cache = make(1000, 4);
-  fill(cache, 0, 6000);
-  const size_t warm = growth.bytes();
-  fill(cache, 6000, 12'000);
+  // Each shard's memory moves up and down by a step, at times that depend on
+  // the hash, so the reference is the peak of a long warm-up.
+  constexpr uint64_t kPuts = 60'000;
+  size_t warm = 0;
+  for (uint64_t first = 0; first < kPuts; first += 1000) {
+    fill(cache, first, 1000);
+    warm = std::max(warm, growth.bytes());
+  }
+  fill(cache, kPuts, kPuts);
   EXPECT_LE(growth.bytes(), warm + warm / 8);
 }
 
